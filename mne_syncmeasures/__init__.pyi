@@ -1,0 +1,82 @@
+from . import datasets, simulation, viz
+from .measures.cluster import SynchronizationCluster, synchronization_cluster
+from .measures.coherence import coherence, partial_coherence
+from .measures.correlation import (
+    cross_correlation,
+    direction_index,
+    nonlinear_correlation,
+)
+from .measures.embedding import Embedding, estimate_embedding
+from .measures.ensemble import ensemble_synchronization
+from .measures.events import detect_events, event_synchronization
+from .measures.granger import granger_causality
+from .measures.information import (
+    multi_information,
+    mutual_information,
+    transfer_entropy,
+)
+from .measures.interdependence import nonlinear_interdependence
+from .measures.likelihood import synchronization_likelihood
+from .measures.mean_field import mean_field
+from .measures.phase import phase_synchronization
+from .measures.phase_dynamics import phase_delay, phase_directionality
+from .measures.var import var_connectivity
+from .results.converting import to_data_frame, to_evoked
+from .results.reading import read_connectivity
+from .results.reducing import (
+    apply_baseline,
+    at_lag,
+    average_over,
+    average_regions,
+    peak_lag,
+)
+from .results.time_lag import TimeLagConnectivity
+from .stats.group import group_test
+from .stats.surrogates import make_surrogates
+from .stats.testing import SurrogateTest, surrogate_test
+from .stats.thresholds import coherence_threshold, rayleigh_threshold
+
+__version__: str
+__all__ = [
+    "Embedding",
+    "SurrogateTest",
+    "SynchronizationCluster",
+    "TimeLagConnectivity",
+    "apply_baseline",
+    "at_lag",
+    "average_over",
+    "average_regions",
+    "coherence",
+    "coherence_threshold",
+    "cross_correlation",
+    "datasets",
+    "detect_events",
+    "direction_index",
+    "ensemble_synchronization",
+    "estimate_embedding",
+    "event_synchronization",
+    "granger_causality",
+    "group_test",
+    "make_surrogates",
+    "mean_field",
+    "multi_information",
+    "mutual_information",
+    "nonlinear_correlation",
+    "nonlinear_interdependence",
+    "partial_coherence",
+    "peak_lag",
+    "phase_delay",
+    "phase_directionality",
+    "phase_synchronization",
+    "rayleigh_threshold",
+    "read_connectivity",
+    "simulation",
+    "surrogate_test",
+    "synchronization_cluster",
+    "synchronization_likelihood",
+    "to_data_frame",
+    "to_evoked",
+    "transfer_entropy",
+    "var_connectivity",
+    "viz",
+]

@@ -1,0 +1,144 @@
+"""Checks of arguments, and warnings that point at the caller's line."""
+
+import difflib
+import inspect
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+def warn(message: str) -> None:
+    """Warn at the user's line, whatever MNE's log level."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, RuntimeWarning, stacklevel=level)
+
+
+def listing(names: Iterable[Any], most: int = 10) -> str:
+    """Quote the first few names."""
+    quoted = [repr(name) for name in names]
+    rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
+
+
+def suggestion(value: Any, known: Iterable[Any]) -> str:
+    """Return " Did you mean ...?" if one of the known names is close."""
+    folded = {name.lower(): name for name in known if isinstance(name, str)}
+    close = difflib.get_close_matches(str(value).lower(), folded, n=1, cutoff=0.5)
+    return f" Did you mean {folded[close[0]]!r}?" if close else ""
+
+
+def choice(value: Any, name: str, allowed: Sequence[str | None]) -> Any:
+    """Check that the value is one of the allowed names."""
+    if not isinstance(value, str | None) or value not in allowed:
+        raise ValueError(
+            f"{name} must be one of {listing(allowed, 20)}, got {value!r}."
+            + suggestion(value, allowed)
+        )
+    return value
+
+
+def methods(value: Any, allowed: Iterable[str]) -> tuple[str, ...]:
+    """Check one method or a list of them."""
+    names = list(value) if isinstance(value, list | tuple) else [value]
+    if not names:
+        raise ValueError(f"method is empty. Choose from {listing(allowed)}.")
+    return tuple(choice(name, "method", list(allowed)) for name in names)
+
+
+def flag(value: Any, name: str) -> bool:
+    """Check a boolean: a string such as "mean" or "omit" would pass for True."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}.")
+    return bool(value)
+
+
+def number(
+    value: Any, name: str, *, least: float = -math.inf, above: float = -math.inf
+) -> float:
+    """Check a finite real number."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, got {value!r}.")
+    result = float(value)
+    if not math.isfinite(result):
+        raise ValueError(f"{name} must be finite, got {result}.")
+    if result < least:
+        raise ValueError(f"{name} must be at least {least:g}, got {result:g}.")
+    if result <= above:
+        raise ValueError(f"{name} must be above {above:g}, got {result:g}.")
+    return result
+
+
+def probability(value: Any, name: str) -> float:
+    """Check a number strictly between 0 and 1."""
+    if not 0 < number(value, name) < 1:
+        raise ValueError(f"{name} must lie between 0 and 1, got {value}.")
+    return float(value)
+
+
+def count(value: Any, name: str, least: int = 1) -> int:
+    """Check a whole number."""
+    if number(value, name) % 1:
+        raise ValueError(f"{name} must be a whole number, got {value}.")
+    return int(number(value, name, least=least))
+
+
+def samples(value: Any, name: str, least: int = 1) -> int:
+    """Check a length that is given in samples."""
+    if number(value, name) % 1:
+        raise ValueError(
+            f"{name} is a whole number of samples, got {value}. "
+            "For a time in seconds, pass round(seconds * sfreq)."
+        )
+    return count(value, name, least)
+
+
+def unused(when: str, **options: Any) -> None:
+    """Refuse options that would be ignored."""
+    for name, value in options.items():
+        if value is not None:
+            raise ValueError(f"{name} has no meaning {when}. Leave it out.")
+
+
+def generator(rng: Any) -> np.random.Generator:
+    """Turn a seed into a generator."""
+    if not isinstance(rng, int | np.integer | np.random.Generator | None):
+        raise TypeError(
+            f"rng must be an integer, a numpy.random.Generator or None, got {rng!r}."
+        )
+    return np.random.default_rng(rng)
+
+
+def position(channel: Any, names: Sequence[str], argument: str) -> int:
+    """Find a channel that is given by name or by position."""
+    if isinstance(channel, str):
+        if channel not in names:
+            raise ValueError(
+                f"{argument}: there is no channel {str(channel)!r}."
+                + (suggestion(channel, names) or f" Choose from {listing(names)}.")
+            )
+        return list(names).index(channel)
+    if isinstance(channel, bool) or not isinstance(channel, int | np.integer):
+        raise TypeError(
+            f"{argument} takes channel names or integer positions, got {channel!r}."
+        )
+    if not -len(names) <= channel < len(names):
+        raise ValueError(
+            f"{argument}: position {channel} is outside the {len(names)} channels."
+        )
+    return int(channel) % len(names)
+
+
+def positions(channels: Any, names: Sequence[str], argument: str) -> list[int]:
+    """Find one channel or several."""
+    if isinstance(channels, str) or not np.iterable(channels):
+        channels = [channels]
+    return [position(channel, names, argument) for channel in channels]

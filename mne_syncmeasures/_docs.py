@@ -1,0 +1,94 @@
+"""The parts of docstrings that several functions share."""
+
+import inspect
+import re
+import textwrap
+from collections.abc import Callable
+from typing import Any
+
+_DATA = """\
+data : mne.io.Raw | mne.Epochs | ndarray
+    The recording, preloaded or not, or a real array of shape ``(n_channels,
+    n_times)`` or ``(n_epochs, n_channels, n_times)``. It is never modified."""
+
+_PHASES = """\
+mode : 'hilbert' | 'wavelet' | 'events'
+    Where the phases come from: the Hilbert transform of the demeaned signal, a
+    zero-padded convolution with wavelets, or a rise by 2π from event to event.
+fmin, fmax : float | list of float | None
+    With ``'hilbert'``, the band in hertz of a Butterworth filter of order 4 that
+    runs forwards and backwards. Lists give a frequency axis of band centres. With
+    neither, nothing is filtered.
+freqs : float | list of float | None
+    With ``'wavelet'``, the frequencies in hertz. A list gives a frequency axis.
+n_cycles : float | list of float
+    The width of the zero-mean Morlet wavelet, ``σ = n_cycles / (2π f)`` as in MNE.
+wavelet : callable | ndarray | list of ndarray | None
+    Your own wavelet in place of Morlet's: its samples, a list of those for
+    ``freqs``, or a function of ``(sfreq, freq)``. A real one is made analytic.
+events : dict | list of dict | mne.Annotations | None
+    With ``'events'``, your own events, as in :func:`event_synchronization`.
+order : int
+    With ``'events'``, the ``order`` of :func:`detect_events`.
+height : float | dict | None
+    With ``'events'``, the ``height`` of :func:`detect_events`."""
+
+_INFORMATION = """\
+estimator : 'ksg' | 'binned' | 'correlation_sum' | 'gaussian'
+    Kraskov's first nearest-neighbour algorithm; equal bins with Grassberger's
+    correction; counts within a fixed radius; or the linear baseline.
+n_neighbors : int
+    The k of ``'ksg'``.
+n_bins : int
+    The bins of ``'binned'`` over each channel's range.
+radius : float
+    The radius of ``'correlation_sum'`` in the maximum norm, in standard
+    deviations.
+dim : int
+    The number of samples in a delay vector.
+delay : int
+    The distance between them, in samples.
+theiler : int
+    Neighbours lie more than this many samples apart. For ``'ksg'`` and
+    ``'correlation_sum'``."""
+
+_SHARED = """\
+picks : str | list | slice | None
+    The channels that become the nodes, as in MNE. None takes the good data
+    channels. A bad channel that is named is kept.
+indices : tuple of list | None
+    ``(seeds, targets)``, paired one by one, as names or as positions in
+    ``data.ch_names``. None takes all pairs.
+tmin, tmax : float | None
+    The first and last time to analyse, in seconds on ``data.times``. Filters run
+    before this cut.
+window, step : float | None
+    The length of sliding windows and the distance between them, in seconds. They
+    add a time axis. ``step`` defaults to ``window``.
+average : bool
+    Whether to combine the epochs. False gives one result per epoch.
+reject_by_annotation : bool
+    Whether to split a Raw at its ``BAD`` and ``EDGE`` annotations and leave them
+    out. A window that touches one is NaN.
+sfreq : float | None
+    The sampling rate in hertz, for arrays only.
+n_jobs : int | None
+    The number of threads, or -1 for all. None is one, unless a
+    :class:`joblib.parallel_config` says otherwise. Results do not depend on it.
+verbose : bool | str | int | None
+    MNE's log level for this call. False hides the progress bar."""
+
+
+def fill(function: Callable[..., Any], options: str = _SHARED) -> str:
+    """Return the docstring with its placeholders filled.
+
+    ``%(shared)s`` gets those of the options that the function has.
+    """
+    names = inspect.signature(function).parameters
+    entries = re.split(r"\n(?=\w)", options)
+    shared = "\n".join(e for e in entries if re.split(r"\W", e)[0] in names)
+    parts = dict(data=_DATA, phases=_PHASES, information=_INFORMATION, shared=shared)
+    text = inspect.cleandoc(function.__doc__ or "")
+    for name, entry in parts.items():
+        text = text.replace(f"%({name})s", entry)
+    return textwrap.indent(text, "    ").lstrip() + "\n    "

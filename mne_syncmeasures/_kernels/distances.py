@@ -1,0 +1,124 @@
+"""Squared distances between delay vectors, and keys that order them.
+
+A key is a distance whose lowest bits hold the index of the vector. Comparing keys
+finds the nearest vector and its index at once, and gives distances that differ by
+rounding alone (1 part in 10¹¹) to the earliest vector.
+"""
+
+import numpy as np
+
+from .jit import Array, inline, kernel
+from .simd import LANES, load, overwrite_bits, splat, store
+
+#: Rows of a distance matrix that are worked on together: one word of bits.
+TILE = 64
+#: Starts every sum, so that the key of a zero distance is not a denormal number.
+TINY = 1e-300
+#: Larger than any key of standardized data.
+FAR = 1e150
+
+
+@inline
+def index_mask(n_vectors: int) -> int:
+    """Return the bits of a key that hold the index."""
+    mask = 0xFFFF
+    while mask < n_vectors:
+        mask = 2 * mask + 1
+    return mask
+
+
+@inline
+def make_key(distance: float, mask: int, index: int) -> float:
+    """Put the index into the distance."""
+    bits = np.float64(distance).view(np.int64)
+    return float(np.int64(bits & ~mask | index).view(np.float64))
+
+
+@kernel
+def vector_buffer(n_vectors: int) -> Array:
+    """Allocate zeros for whole vectors, aligned with the cache lines."""
+    buffer = np.zeros((n_vectors + 1) * LANES)
+    skip = (-np.int64(buffer.ctypes.data) % 64) // 8
+    return buffer[skip : skip + n_vectors * LANES]
+
+
+@inline
+def diagonal(
+    x: Array,
+    i: int,
+    y: Array,
+    j: int,
+    y_step: int,
+    n: int,
+    dim: int,
+    delay: int,
+    work: Array,
+    out: Array,
+) -> None:
+    """Fill ``out`` with ``n`` steps along a diagonal, from ``x[i]`` and ``y[j]`` on.
+
+    Each distance is the sum of ``dim`` successive squares. The squares are cut into
+    blocks of ``dim``, so every sum is a tail of one block plus a head of the next.
+    That costs three additions a cell for any ``dim``. Nothing is subtracted, so an
+    artefact of any size leaves no rounding error behind it.
+    """
+    dx, dy = delay * LANES, delay * y_step
+    for start in range(min(delay, n)):
+        a, b = i + start * LANES, j + start * y_step
+        for c in range(dim - 1):
+            difference = load(x, a) - load(y, b)
+            store(work, c * LANES, difference * difference)
+            a, b = a + dx, b + dy
+        t, end = start * LANES, n * LANES
+        while t < end:
+            difference = load(x, a) - load(y, b)
+            a, b = a + dx, b + dy
+            tail = difference * difference + splat(TINY)
+            store(work, (dim - 1) * LANES, tail)
+            for c in range(dim - 2, -1, -1):
+                tail = tail + load(work, c * LANES)
+                store(work, c * LANES, tail)
+            store(out, t, tail)
+            t += dx
+            head = splat(0.0)
+            c = 0
+            while c < (dim - 1) * LANES and t < end:
+                difference = load(x, a) - load(y, b)
+                square = difference * difference
+                head = head + square
+                store(out, t, load(work, c + LANES) + head)
+                store(work, c, square)
+                a, b, t, c = a + dx, b + dy, t + dx, c + LANES
+
+
+@kernel
+def row_keys(
+    x: Array, dim: int, delay: int, theiler: int, horizon: int, start: int, stop: int
+) -> Array:
+    """Return the keys from vectors ``start:stop`` to those within the horizon.
+
+    Column c of row i is vector ``max(0, i - horizon + 1) + c``. Vectors that are
+    not admissible get infinity.
+    """
+    n = x.size - (dim - 1) * delay
+    mask, width = index_mask(n), min(n, 2 * horizon - 1)
+    padded = np.concatenate((x, np.zeros(LANES)))
+    keys = np.empty((stop - start, width))
+    row = vector_buffer(width // LANES + 1)
+    words = row.view(np.int64)
+    for i in range(start, stop):
+        first, last = max(0, i - horizon + 1), min(n, i + horizon)
+        for j in range(first, last, LANES):
+            distance = splat(TINY)
+            for c in range(0, dim * delay, delay):
+                difference = splat(padded[i + c]) - load(padded, j + c)
+                distance = distance + difference * difference
+            store(row, j - first, overwrite_bits(distance, mask, 0))
+        for c in range(last - first):
+            words[c] |= first + c
+        row[last - first :] = np.inf
+        row[max(first, i - theiler) - first : i + theiler + 1 - first] = np.inf
+        target = keys[i - start]
+        for c in range(width):
+            target[c] = row[c]
+    return keys

@@ -1,0 +1,52 @@
+"""Welch spectra."""
+
+import numpy as np
+from scipy import fft
+
+from .autoregressive import SINGULAR
+from .jit import Array
+
+
+def spectra(x: Array, taper: Array, hop: int, bins: Array) -> tuple[Array, Array]:
+    """Return (channels, freqs, 2, segments), and the power in each bin and in all."""
+    segments = np.lib.stride_tricks.sliding_window_view(x, len(taper), -1)[:, :, ::hop]
+    n_segments = segments.shape[1] * segments.shape[2]
+    result, power = (
+        np.empty((len(x), len(bins), 2, n_segments)),
+        np.empty((len(x), len(bins) + 1)),
+    )
+    for signal, out, summed in zip(segments, result, power):
+        tapered = (signal - signal.mean(-1, keepdims=True)).reshape(n_segments, -1)
+        tapered *= taper
+        spectrum = fft.rfft(tapered).T[bins]
+        out[:, 0], out[:, 1] = spectrum.real, spectrum.imag
+        summed[:-1], summed[-1] = np.vecdot(out, out).sum(-1), np.vdot(tapered, tapered)
+    return result, power
+
+
+def amplitudes(power: Array) -> Array:
+    """Return the root of each bin's power, NaN if that is only rounding error."""
+    return np.sqrt(
+        np.where(power[:, :-1] > 1e-22 * power[:, -1:], power[:, :-1], np.nan)
+    )
+
+
+def n_independent(taper: Array, hop: int, runs: list[int]) -> float:
+    """Return Welch's equivalent number of independent segments, for runs of segments."""
+    steps = np.arange(1, min(-(-len(taper) // hop), max(runs)))
+    shared = np.array([taper[s * hop :] @ taper[: -s * hop] for s in steps]) / (
+        taper @ taper
+    )
+    n_close = np.maximum(np.array(runs)[:, None] - steps, 0).sum(axis=0)
+    return sum(runs) ** 2 / (sum(runs) + 2 * n_close @ shared**2)
+
+
+def partial_coherency(matrices: Array) -> Array:
+    """Invert (freqs, channels, channels) of coherency. Singular ones give NaN."""
+    matrices = np.nan_to_num(matrices)
+    regular = np.linalg.eigvalsh(matrices)[:, 0] > SINGULAR
+    inverse = np.linalg.inv(matrices[regular])
+    scale = np.sqrt(np.diagonal(inverse, 0, 1, 2).real)
+    result = np.full_like(matrices, np.nan)
+    result[regular] = -inverse / (scale[:, :, None] * scale[:, None])
+    return result

@@ -1,0 +1,1 @@
+"""The one pipeline: MNE input to segments, features, pairs and containers."""

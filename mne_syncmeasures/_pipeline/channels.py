@@ -1,0 +1,117 @@
+"""From ``picks`` and ``indices`` to nodes and pairs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+
+from .. import _checks as checks
+from .._typing import Array, Indices, Picks
+from .source import Source
+
+
+def pick(source: Source, picks: Picks) -> list[int]:
+    """Return the picked channels' positions in the data, in the order given."""
+    names = source.names
+    if isinstance(picks, slice):
+        return list(range(len(names))[picks])
+    if picks is None and source.info is None:
+        return list(range(len(names)))
+    wanted: Any = ["data"] if picks is None else picks
+    wanted = [wanted] if isinstance(wanted, str) or not np.iterable(wanted) else wanted
+    groups = {"all", "data", "meg", "fnirs", *mne.io.get_channel_type_constants()}
+    groups -= set(names)
+    if source.info is None or not len(wanted) or not groups.issuperset(wanted):
+        positions = checks.positions(wanted, names, "picks")
+        if len(set(positions)) < len(positions):
+            raise ValueError("picks holds a channel twice. Name each one once.")
+        return positions
+    probe = mne.EvokedArray(np.zeros((len(names), 1)), source.info, verbose="error")
+    try:
+        probe.pick(list(wanted), exclude="bads", verbose="error")
+    except ValueError:
+        return []
+    return [names.index(name) for name in probe.ch_names]
+
+
+def nodes_and_pairs(
+    source: Source, picks: Picks, indices: Indices
+) -> tuple[list[int], Array | None]:
+    """Return the nodes, and the chosen pairs as a (2, n_pairs) array of nodes."""
+    nodes = pick(source, picks)
+    if indices is None:
+        return nodes, None
+    if not isinstance(indices, tuple | list | np.ndarray) or len(indices) != 2:
+        raise TypeError(
+            "indices must be (seeds, targets), such as (['Fz', 'Fz'], ['Cz', 'Pz']), "
+            f"got {indices!r}."
+        )
+    seeds, targets = (
+        checks.positions(side, source.names, "indices") for side in indices
+    )
+    if len(seeds) != len(targets) or not seeds:
+        raise ValueError(
+            f"indices pairs seeds and targets one by one, but has {len(seeds)} seeds "
+            f"and {len(targets)} targets. Repeat a seed for each of its targets."
+        )
+    for seed, target in zip(seeds, targets):
+        if seed == target:
+            raise ValueError(
+                f"indices pairs {source.names[seed]!r} with itself. Remove that pair."
+            )
+    outside = sorted({*seeds, *targets} - set(nodes))
+    if outside and picks is not None:
+        raise ValueError(
+            f"indices holds {checks.listing(source.names[c] for c in outside)}, which "
+            "picks leaves out. Add it to picks, or leave picks out. Positions in "
+            "indices count all the channels of the data."
+        )
+    if outside:
+        nodes = sorted(nodes + outside)
+    place = {channel: node for node, channel in enumerate(nodes)}
+    return nodes, np.array([[place[c] for c in side] for side in (seeds, targets)])
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """The pairs to compute, and the rows of the result that they fill.
+
+    A pair that is not directed is computed once, the way round that comes first.
+    """
+
+    seeds: Array
+    targets: Array
+    #: The row of each computed pair.
+    home: Array
+    #: For each row, the first row with the same pair, and with the same either way.
+    same: Array
+    either: Array
+    #: Whether the row is the reverse of its ``either`` row.
+    reverse: Array
+
+    @classmethod
+    def build(cls, seeds: Array, targets: Array, directed: bool) -> "Pairs":
+        """Plan the rows, given as positions among the channels that are read."""
+        size = max(seeds.max(), targets.max()) + 1
+
+        def first_row(a: Array, b: Array) -> Array:
+            _, first, inverse = np.unique(
+                a * size + b, return_index=True, return_inverse=True
+            )
+            return first[inverse]
+
+        same = first_row(seeds, targets)
+        either = first_row(np.minimum(seeds, targets), np.maximum(seeds, targets))
+        needed = (same if directed else either) == np.arange(len(seeds))
+        home = np.flatnonzero(needed & ((seeds != targets) | (size == 1)))
+        home = home[np.argsort(seeds[home], kind="stable")]
+        return cls(
+            seeds[home], targets[home], home, same, either, seeds != seeds[either]
+        )
+
+    def swapped(self) -> "Pairs":
+        """Put each pair's reverse into its row."""
+        return Pairs(
+            self.targets, self.seeds, self.home, self.same, self.either, self.reverse
+        )

@@ -1,0 +1,182 @@
+"""Running tasks through joblib, with a progress bar and a prompt stop."""
+
+import logging
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager
+from functools import cache, partial
+from typing import Any
+
+import joblib
+import numpy as np
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+from .._typing import Array
+
+#: Rough seconds of work in one task. Ctrl-C takes effect between tasks.
+TASK_SECONDS = 0.1
+_BAR_DELAY = 1.5
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  # its BLAS must be loaded to be found
+
+    return ThreadpoolController()
+
+
+def single_threaded_blas() -> AbstractContextManager[Any]:
+    """Keep BLAS from competing with the jobs, and its sums in one order."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+class Cancelled(Exception):
+    """Ends the tasks that are still running after an error or Ctrl-C."""
+
+
+class Jobs:
+    """Where an estimator runs its tasks and leaves its messages."""
+
+    def __init__(self, n_workers: int = 1, show_progress: bool = False) -> None:
+        self.n_workers, self.show_progress = n_workers, show_progress
+        self.shares_memory = True
+        self.warnings: dict[str, None] = {}
+        self.reports: dict[str, list[float]] = {}
+        self._stop = [False]
+
+    @classmethod
+    def start(cls, n_jobs: Any) -> "Jobs":
+        """Follow ``n_jobs``, any active ``joblib.parallel_config`` and MNE's log."""
+        if not isinstance(n_jobs, int | np.integer | None) or n_jobs == 0:
+            raise ValueError(
+                f"n_jobs must be None, a number of jobs, or -1 for all, got {n_jobs!r}."
+            )
+        backend = joblib.parallel.get_active_backend(prefer="threads")[0]
+        n_jobs = n_jobs or joblib.parallel.get_active_backend()[1]
+        n_workers = backend.effective_n_jobs(n_jobs or backend.default_n_jobs)
+        jobs = cls(int(n_workers), logging.getLogger("mne").isEnabledFor(logging.INFO))
+        jobs.shares_memory = n_workers == 1 or getattr(backend, "uses_threads", False)
+        return jobs
+
+    def warn(self, message: str) -> None:
+        """Have this warning raised once, when the work is done."""
+        self.warnings[message] = None
+
+    def report(self, name: str, value: float) -> None:
+        """Add a diagnostic to the result's attrs."""
+        self.reports.setdefault(name, []).append(np.asarray(value).item())
+
+    def check(self) -> None:
+        """Stop here if the call has been abandoned."""
+        if self._stop[0]:
+            raise Cancelled
+
+    def map(
+        self,
+        function: Callable[..., Any],
+        tasks: Iterable[tuple[Any, ...]],
+        n_tasks: int,
+        label: str,
+    ) -> Iterator[Any]:
+        """Yield ``function(*task)`` in order. Tasks are made as they are needed."""
+        if self.n_workers > 1 and n_tasks > 1:
+            results = self._in_parallel(function, tasks)
+        else:
+            results = (function(*task) for task in tasks)
+        if self.show_progress and n_tasks > 1:
+            results = tqdm(results, label, n_tasks, delay=_BAR_DELAY, unit="task")
+        for result in results:
+            self.check()
+            yield result
+
+    def _in_parallel(
+        self, function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]
+    ) -> Iterator[Any]:
+        # Dask would scatter separate arguments, and lose them with their worker.
+        calls = (joblib.delayed(partial(function, *task))() for task in tasks)
+        results = joblib.Parallel(
+            self.n_workers, prefer="threads", return_as="generator", batch_size=1
+        )(calls)
+        try:
+            for result in results:  # noqa: UP028  # yield from would close it first
+                yield result
+        except BaseException:
+            self._stop[0] = True
+            raise
+        finally:
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                results.close()  # joblib warns of the tasks that we abandon
+
+    def map_nested(
+        self,
+        function: Callable[..., Iterable[Any]],
+        tasks: Iterable[tuple[Any, ...]],
+        n_tasks: int,
+        label: str,
+    ) -> Iterator[Any]:
+        """Chain what ``function(*task, jobs)`` yields, for tasks with tasks inside.
+
+        Many tasks are spread over the workers. Few are run in turn, and the workers
+        share the inside of each.
+        """
+        if self.n_workers > 1 and n_tasks >= 4 * self.n_workers:
+            run = partial(_run_alone, function, self._stop)
+            for results, inner in self.map(run, tasks, n_tasks, label):
+                self.warnings |= inner.warnings
+                for name, values in inner.reports.items():
+                    self.reports.setdefault(name, []).extend(values)
+                yield from results
+            return
+        inner = Jobs(self.n_workers, self.show_progress and n_tasks == 1)
+        inner.shares_memory, inner._stop = self.shares_memory, self._stop
+        inner.warnings, inner.reports = self.warnings, self.reports
+        if self.show_progress and n_tasks > 1:
+            tasks = tqdm(tasks, label, n_tasks, delay=_BAR_DELAY, unit="task")
+        for task in tasks:
+            self.check()
+            yield from function(*task, inner)
+
+    def map_pairs(
+        self,
+        function: Callable[..., Array],
+        x: tuple[Array, ...],
+        y: tuple[Array, ...],
+        seeds: Array,
+        targets: Array,
+        seconds: float,
+        *options: Any,
+    ) -> Array:
+        """Run ``function(*x, *y, seeds, targets, *options)`` on chunks of pairs.
+
+        ``seconds`` is the rough cost of a pair. The arrays have channels first.
+        """
+        chunks = split(len(seeds), seconds)
+
+        def task(chunk: slice) -> tuple[Any, ...]:
+            if self.shares_memory or len(chunks) == 1:
+                return *x, *y, seeds[chunk], targets[chunk], *options
+            a, new_seeds = np.unique(seeds[chunk], return_inverse=True)
+            b, new_targets = np.unique(targets[chunk], return_inverse=True)
+            arrays = [part[a] for part in x] + [part[b] for part in y]
+            return *arrays, new_seeds, new_targets, *options
+
+        parts = list(self.map(function, map(task, chunks), len(chunks), "Pairs"))
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def _run_alone(
+    function: Callable[..., Iterable[Any]], stop: list[bool], *task: Any
+) -> tuple[list[Any], Jobs]:
+    jobs = Jobs()
+    jobs._stop = stop
+    return list(function(*task, jobs)), jobs
+
+
+def split(
+    n_items: int, seconds: float, *, least: int = 1, unit: int = 1
+) -> list[slice]:
+    """Cut items of the given cost into even tasks, in multiples of ``unit``."""
+    n_tasks = max(least, round(n_items * seconds / TASK_SECONDS))
+    size = -(-n_items // (n_tasks * unit)) * unit
+    return [slice(i, min(i + size, n_items)) for i in range(0, n_items, size)]

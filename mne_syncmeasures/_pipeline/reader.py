@@ -1,0 +1,136 @@
+"""Reading blocks that are checked and standardized."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import _checks as checks
+from .._kernels.scan import moments
+from .._typing import Array
+from .estimator import BLOCK, Estimator
+from .layout import Block, Layout
+from .request import Request
+
+#: A variation this small against the values is what rounding leaves of a constant.
+_ROUNDING = 1e-12
+
+
+class Reader:
+    """Reads the data once to check it, then hands out blocks of unit variance.
+
+    One scale serves all epochs of a channel, so they are not rescaled against each
+    other. Each good span of a Raw loses its own mean.
+    """
+
+    def __init__(
+        self, request: Request, estimator: Estimator, channels: list[int]
+    ) -> None:
+        self.source = source = request.source
+        self.names = [source.names[channel] for channel in channels]
+        source.load(np.array(channels))
+        if source.n_epochs < estimator.min_epochs:
+            raise ValueError(
+                f"Too few epochs: at least {estimator.min_epochs} are needed, but the "
+                f"data has {source.n_epochs}."
+            )
+        self.layout = Layout(request, estimator)
+        self.scales, self.tolerance = np.ones(len(channels)), -np.ones(len(channels))
+        self._evoked: Array | None = None
+        if not source.holds_events:
+            self._measure()
+        if estimator.subtract_evoked and source.n_epochs > 1:
+            self._evoked = source.read(None, 0, source.n_times).mean(1, keepdims=True)
+        estimator.bind(channels, self.scales)
+
+    def _measure(self) -> None:
+        """Find the means and scales, and refuse flat channels."""
+        layout = self.layout
+        ranges: dict[tuple[int, int], list[tuple[int, int]]] = {}
+        for block in layout.blocks[: layout.blocks_per_epoch]:
+            parts = ranges.setdefault(block.span, [])
+            if parts and block.start <= parts[-1][1]:
+                parts[-1] = (parts[-1][0], block.stop)
+            else:
+                parts.append((block.start, block.stop))
+        counts, means, squares = zip(
+            *(self._scan(parts) for parts in ranges.values()), strict=True
+        )
+        self._means = dict(zip(ranges, means))
+        #: Each channel's SD around the means of its spans.
+        self.scales = np.sqrt(np.sum(squares, axis=0) / sum(counts))
+        size = np.maximum(np.abs(means).max(axis=0), self.scales)
+        flat = self.scales <= _ROUNDING * size
+        if flat.any():
+            raise ValueError(
+                f"Flat throughout: {checks.listing(np.array(self.names)[flat].tolist())}. "
+                "Mark such channels in info['bads'], or leave them out with picks."
+            )
+        #: Standardized samples that stay this close together are flat.
+        self.tolerance = _ROUNDING * size / self.scales
+
+    def _scan(self, parts: list[tuple[int, int]]) -> tuple[int, Array, Array]:
+        """Return the count, mean and summed squared deviations of one span."""
+        count, mean, squares = 0, np.zeros(len(self.names)), np.zeros(len(self.names))
+        size = max(64, BLOCK // self.source.n_epochs)
+        for first, last in parts:
+            for start in range(first, last, size):
+                x = self.source.read(None, start, min(last, start + size))
+                new_mean, new_squares = moments(x.reshape(len(x), -1))
+                if not np.isfinite(new_mean).all():
+                    self._refuse(x, start)
+                n, change = x[0].size, new_mean - mean
+                squares += new_squares + change**2 * (count * n / (count + n))
+                count += n
+                mean += change * (n / count)
+        return count, mean, squares
+
+    def _refuse(self, x: Array, start: int) -> None:
+        channel, epoch, sample = np.argwhere(~np.isfinite(x))[0]
+        place, way_out = "", "cover the time with a BAD annotation"
+        if self.source.is_epochs:
+            place, way_out = f" of epoch {epoch}", "drop the epoch"
+        raise ValueError(
+            f"Channel {self.names[channel]!r} is not finite (NaN or inf) at "
+            f"{self.source.time(start + sample):.3f} s{place}. Mark the channel as "
+            f"bad, leave it out with picks, or {way_out}."
+        )
+
+    def __call__(self, block: Block) -> Array:
+        """Return a new array (channels, epochs, times)."""
+        x = self.source.read(block.epoch, block.start, block.stop)
+        if self.source.holds_events:
+            return x
+        if self._evoked is None:
+            x -= self._means[block.span][:, None, None]
+        else:
+            x -= self._evoked[..., block.start : block.stop]
+        x *= 1 / self.scales[:, None, None]
+        return x
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """All that a layout reads, in memory: (channels, epochs, times) from ``start``."""
+
+    samples: Array
+    start: int
+
+    @classmethod
+    def read(cls, reader: Reader) -> "Loaded":
+        """Read every block. Samples in none of them are zero."""
+        layout = reader.layout
+        blocks = layout.blocks[: layout.blocks_per_epoch]
+        start, stop = blocks[0].start, blocks[-1].stop
+        samples = np.zeros((len(reader.names), reader.source.n_epochs, stop - start))
+        for block in blocks:
+            times = slice(block.start - start, block.stop - start)
+            samples[..., times] = reader(replace(block, epoch=None))
+        return cls(samples, start)
+
+    def __call__(self, block: Block) -> Array:
+        """Return a new array (channels, epochs, times)."""
+        epochs = (
+            slice(None) if block.epoch is None else slice(block.epoch, block.epoch + 1)
+        )
+        times = slice(block.start - self.start, block.stop - self.start)
+        return self.samples[:, epochs, times].copy()

@@ -1,0 +1,127 @@
+"""Public recordings, fetched once and checked against their checksums."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import mne
+import pandas as pd
+import pooch
+
+__all__ = ["seizure_ecog", "visual_erp"]
+
+_VARIABLE = "MNE_SYNCMEASURES_DATA"
+_GITHUB = "https://raw.githubusercontent.com"
+
+
+class _Dataset(NamedTuple):
+    folder: str
+    url: str
+    checksums: dict[str, str]
+
+
+_VISUAL_ERP = _Dataset(
+    "visual_erp",
+    f"{_GITHUB}/sccn/eeglab/94b8557aa27484c4e2cb4775315802d420b93f32/sample_data",
+    {
+        "eeglab_data.set": "27594dc378685d25d5f5f762f4f8332e7a3d988b6d5d41832bb2252d93988718",  # noqa: E501
+        "eeglab_data.fdt": "3ec388b9a080c723c00cd380403d64cc754929d828375bbd53bd83b468136759",  # noqa: E501
+    },
+)
+_SEIZURE_ECOG = _Dataset(
+    "seizure_ecog",
+    f"{_GITHUB}/mne-tools/mne-misc-data/74379cc4045db334d01439fff5a272979dff46af/ecog",
+    {
+        "sample_ecog.edf": "45d04f492c404abcefdf6e91d7adb1a071ae32bb10fa3112e583a1e0f649fa29",  # noqa: E501
+        "sample_ecog_electrodes.tsv": "352f4f1a5eb60ac9a33f691e13b26b4cc7560839928c99072bd42d7453e33ecc",  # noqa: E501
+    },
+)
+
+
+def _fetch(dataset: _Dataset, url: str | None) -> Path:
+    """Return the folder with the files. The user's own folder is only ever read."""
+    own, url = os.environ.get(_VARIABLE), (url or dataset.url).rstrip("/")
+    root = own or Path(mne.get_config("MNE_DATA", "~/mne_data"), "mne_syncmeasures")
+    folder = Path(root, dataset.folder).expanduser()
+    by_hand = f"Download {' and '.join(dataset.checksums)} from {url}/ into {folder}"
+    for name, checksum in dataset.checksums.items():
+        path = folder / name
+        if path.is_file():
+            if pooch.file_hash(str(path)) != checksum:
+                raise ValueError(f"{path} has the wrong checksum. {by_hand} again.")
+        elif own:
+            raise FileNotFoundError(
+                f"{_VARIABLE} is set, but {path} is missing. {by_hand}, or unset it."
+            )
+        else:
+            try:
+                pooch.retrieve(f"{url}/{name}", f"sha256:{checksum}", name, folder)
+            except OSError as error:
+                raise ConnectionError(
+                    f"Could not fetch {name} ({type(error).__name__}). {by_hand}, or set "
+                    f"{_VARIABLE} to a folder with them under {dataset.folder}/."
+                ) from error
+    return folder
+
+
+def visual_erp(*, url: str | None = None) -> mne.io.BaseRaw:
+    """Load EEGLAB's tutorial recording of a visual attention task (4 MB).
+
+    The files come from ``$MNE_SYNCMEASURES_DATA/visual_erp`` if that variable is set, and
+    are otherwise downloaded into MNE's data folder.
+
+    Parameters
+    ----------
+    url : str | None
+        The address of a mirror of the files.
+
+    Returns
+    -------
+    raw : mne.io.Raw
+        30 EEG and 2 EOG channels with positions, at 128 Hz, preloaded and unfiltered.
+        The annotations mark 80 ``"square"`` stimuli and the ``"rt"`` responses.
+
+    Notes
+    -----
+    The recording is from the Swartz Center for Computational Neuroscience, UC San Diego
+    (``sccn/eeglab``). That repository's BSD licence names only its code.
+    """
+    path = _fetch(_VISUAL_ERP, url) / "eeglab_data.set"
+    return mne.io.read_raw_eeglab(
+        path, eog=["EOG1", "EOG2"], preload=True, verbose="error"
+    )
+
+
+def seizure_ecog(*, url: str | None = None) -> mne.io.BaseRaw:
+    """Load 22 seconds of ECoG around the onset of a seizure (3 MB).
+
+    The files come from ``$MNE_SYNCMEASURES_DATA/seizure_ecog`` if that variable is set,
+    and are otherwise downloaded into MNE's data folder.
+
+    Parameters
+    ----------
+    url : str | None
+        The address of a mirror of the files.
+
+    Returns
+    -------
+    raw : mne.io.Raw
+        76 ECoG contacts with positions and 2 ECG channels, at 999.412 Hz, preloaded and
+        unfiltered. The onset is annotated at 10.229 s.
+
+    Notes
+    -----
+    The recording is from the MNE-Python contributors (``mne-tools/mne-misc-data``), under
+    the BSD 3-clause licence. The files do not name the frame of the positions, which are
+    taken as they are.
+    """
+    folder = _fetch(_SEIZURE_ECOG, url)
+    raw = mne.io.read_raw_edf(folder / "sample_ecog.edf", preload=True, verbose="error")
+    types = {name: "ecg" if name.startswith("EKG") else "ecog" for name in raw.ch_names}
+    raw.set_channel_types(types, verbose="error")
+    table = pd.read_csv(
+        folder / "sample_ecog_electrodes.tsv", sep="\t", index_col="name"
+    )
+    positions = dict(zip(table.index, table[["x", "y", "z"]].to_numpy()))
+    montage = mne.channels.make_dig_montage(positions, coord_frame="head")
+    return raw.set_montage(montage, verbose="error")

@@ -1,0 +1,1 @@
+"""The measures, one module each. Use them through the top-level package."""

@@ -1,0 +1,290 @@
+"""Cross-correlation and the nonlinear correlation h²."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from .. import _checks as checks
+from .._kernels import regression as kernels
+from .._kernels.products import standardized
+from .._pipeline.analysis import Analysis
+from .._pipeline.estimator import Estimator
+from .._pipeline.jobs import Jobs, split
+from .._pipeline.measure import measure
+from .._pipeline.request import Request
+from .._typing import (
+    Array,
+    Container,
+    Data,
+    Indices,
+    Picks,
+    Verbose,
+)
+from ..results.reducing import peak_lag
+from ..results.table import Kind, unpack
+
+#: From this many lags on, one inverse FFT per pair beats one product per lag.
+_FFT_LAGS = 100
+
+
+@measure
+def cross_correlation(
+    data: Data,
+    *,
+    max_lag: float | None = None,
+    picks: Picks = None,
+    indices: Indices = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    window: float | None = None,
+    step: float | None = None,
+    average: bool = True,
+    reject_by_annotation: bool = True,
+    sfreq: float | None = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Analysis:
+    r"""Compute how far one channel is a scaled, shifted copy of another.
+
+    Parameters
+    ----------
+    %(data)s
+    max_lag : float | None
+        The largest lag in seconds, positive where the seed leads. None gives lag 0,
+        which is Pearson's r, and no lag axis.
+    %(shared)s
+
+    Returns
+    -------
+    con : mne_connectivity.Connectivity
+        The signed correlation. ``[y, x]`` is ``[x, y]`` with the lags reversed. The
+        class follows from the axes.
+
+    Notes
+    -----
+    For signals with zero mean and unit variance in the segment ([1]_, eq. 1),
+
+    .. math:: c(\tau) = \frac{1}{N - |\tau|} \sum_t x_t \, y_{t + \tau} .
+
+    **Limitations.** It sees only linear relations. At lags that leave little overlap it
+    is noisy and can exceed 1 in size. For rhythmic signals it peaks once a cycle, so the
+    highest peak need not be the delay.
+
+    References
+    ----------
+    .. [1] Quian Quiroga, Kraskov, Kreuz and Grassberger (2002). Physical Review E 65,
+       041903.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mne_syncmeasures as ms
+    >>> x = np.random.default_rng(0).normal(size=1003)
+    >>> con = ms.cross_correlation(np.array([x[3:], x[:-3]]), max_lag=0.1, sfreq=100)
+    >>> print(ms.peak_lag(con)[1].get_data()[0, 1])
+    0.03
+    """
+    request = Request(locals())
+    return Analysis(request, _CrossCorrelation(request.lags()))
+
+
+@measure
+def nonlinear_correlation(
+    data: Data,
+    *,
+    n_bins: int = 10,
+    max_lag: float | None = None,
+    picks: Picks = None,
+    indices: Indices = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    window: float | None = None,
+    step: float | None = None,
+    average: bool = True,
+    reject_by_annotation: bool = True,
+    sfreq: float | None = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Analysis:
+    r"""Compute h², the share of the target's variance that a curve of the seed explains.
+
+    Parameters
+    ----------
+    %(data)s
+    n_bins : int
+        The number of equal bins over the seed's range.
+    max_lag : float | None
+        The largest lag in seconds, positive where the seed leads. None gives lag 0
+        and no lag axis.
+    %(shared)s
+
+    Returns
+    -------
+    con : mne_connectivity.Connectivity
+        ``[x, y]`` is how well x predicts y: about r² for a linear relation, and at
+        most 1. The class follows from the axes.
+
+    See Also
+    --------
+    direction_index : Combine the asymmetry and the delay into a direction.
+
+    Notes
+    -----
+    .. math:: h^2 = 1 - \frac{\sum (y - f(x))^2}{\sum (y - \bar y)^2}
+
+    ([1]_, section 4). The curve f joins the points (centre of a bin, mean of y in it)
+    over the occupied bins, and extends its end segments.
+
+    **Limitations.** Independent channels give about ``n_bins`` over the number of
+    independent samples. An outlier in the seed crowds the other samples into few bins.
+    The curve is not a least-squares fit, so h² can be negative.
+
+    References
+    ----------
+    .. [1] Pereda, Quian Quiroga and Bhattacharya (2005). Progress in Neurobiology 77,
+       1-37.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mne_syncmeasures as ms
+    >>> x = np.linspace(-1, 1, 1000)
+    >>> h2 = ms.nonlinear_correlation(np.array([x, x**2]), sfreq=100).get_data()
+    >>> print(h2[0, 1] > 0.99, h2[1, 0] < 0.01)
+    True True
+    """
+    request = Request(locals())
+    return Analysis(
+        request,
+        _NonlinearCorrelation(request.lags(), checks.count(n_bins, "n_bins", 2)),
+    )
+
+
+def direction_index(con: Container) -> Container:
+    r"""Combine the asymmetry and the delay of h² into a direction.
+
+    Parameters
+    ----------
+    con : TimeLagConnectivity | mne_connectivity.TemporalConnectivity
+        The result of :func:`nonlinear_correlation` with ``max_lag``, for both
+        directions of each pair.
+
+    Returns
+    -------
+    con : mne_connectivity.Connectivity | mne_connectivity.TemporalConnectivity
+        The index D: 1 if the seed both predicts better and leads, -1 if the target
+        does, and 0 if the two signs disagree.
+
+    Notes
+    -----
+    With :math:`h^2` the maxima over the lags and :math:`\tau` their positions,
+
+    .. math:: D = \tfrac12 \left[ \mathrm{sgn}(h^2_{xy} - h^2_{yx})
+              + \mathrm{sgn}(\tau_{xy} - \tau_{yx}) \right] .
+
+    **Limitations.** D has a value whether or not the channels are coupled. For a linear
+    relation the first sign is a matter of chance.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mne_syncmeasures as ms
+    >>> x = np.random.default_rng(0).normal(size=2003)
+    >>> data = np.array([x[3:], np.exp(x[:-3]) + x[:-3] ** 2])
+    >>> con = ms.nonlinear_correlation(data, max_lag=0.1, sfreq=100)
+    >>> print(ms.direction_index(con).get_data()[0, 1])
+    1.0
+    """
+    unpack(con).require("direction_index", needs="lags", allows="epochs times")
+    tables = [unpack(peak) for peak in peak_lag(con)]
+    table = tables[0]
+    reverse = table.pairs[::-1]
+    if table.kind.symmetry != "directed":
+        raise ValueError(
+            f"{table.kind.label} is the same in both directions. Pass the result of "
+            "nonlinear_correlation."
+        )
+    if np.any(table.rows(*reverse)[0][table.computed] < 0):
+        raise ValueError(
+            "direction_index needs both directions of each pair. Add the reversed "
+            "pairs to indices."
+        )
+    values = sum(np.sign(t.values - t.take(*reverse)) for t in tables) / 2
+    kind = Kind("direction_index", "Direction index D", "antisymmetric", "signed")
+    return replace(table, values=values, kind=kind).pack()
+
+
+class _Lagged(Estimator):
+    def __init__(self, lags: Array | None, n_left: int, needs: str) -> None:
+        self.lags, self.steps = lags, np.zeros(1, int) if lags is None else lags
+        self.min_samples = self.max_lag + n_left
+        self.needs = needs + (" and max_lag" if self.max_lag else "")
+
+    def features(self, segment: Array, jobs: Jobs) -> Array:
+        return standardized(segment)
+
+    def by_lag(self, values: Array) -> list[Array]:
+        return [values[:, 0] if self.lags is None else values]
+
+
+class _CrossCorrelation(_Lagged):
+    kinds = (Kind("cross_correlation", "Correlation", scale="signed"),)
+
+    def __init__(self, lags: Array | None) -> None:
+        super().__init__(lags, 3, "a correlation")
+
+    def pairs(
+        self, x: Array, y: Array, seeds: Array, targets: Array, jobs: Jobs
+    ) -> list[Array]:
+        n, lags = x.shape[1], self.steps
+        if len(lags) < _FFT_LAGS:
+            chunks = split(len(lags), len(seeds) * n * 2e-10)
+            tasks = ((x, y, seeds, targets, lags[chunk]) for chunk in chunks)
+            sums = np.hstack(
+                list(jobs.map(kernels.correlate, tasks, len(chunks), "Lags"))
+            )
+        else:
+            n_fft = fft.next_fast_len(n + self.max_lag, real=True)
+            a = fft.rfft(x, n_fft)
+            b = a if y is x else fft.rfft(y, n_fft)
+            sums = jobs.map_pairs(
+                kernels.correlate_spectra,
+                (a,),
+                (b,),
+                seeds,
+                targets,
+                n_fft * 1e-8,
+                lags,
+                n_fft,
+            )
+        return self.by_lag(sums / (n - np.abs(lags)))
+
+
+class _NonlinearCorrelation(_Lagged):
+    kinds = (Kind("h2", "h²", "directed"),)
+    undefined = "a channel is flat in the part that a lag leaves"
+
+    def __init__(self, lags: Array | None, n_bins: int) -> None:
+        super().__init__(lags, 2 * n_bins, f"n_bins={n_bins}")
+        self.n_bins = n_bins
+
+    def pairs(
+        self, x: Array, y: Array, seeds: Array, targets: Array, jobs: Jobs
+    ) -> list[Array]:
+        seconds = x.shape[1] * (len(x) / len(seeds) * 8e-9 + 1e-9)
+        # Chunks of lags keep one task short, even for a single pair.
+        values = [
+            jobs.map_pairs(
+                kernels.explained,
+                (x,),
+                (y,),
+                seeds,
+                targets,
+                seconds * len(lags),
+                lags,
+                self.n_bins,
+            )
+            for lags in (self.steps[c] for c in split(len(self.steps), seconds / 2))
+        ]
+        return self.by_lag(np.hstack(values))

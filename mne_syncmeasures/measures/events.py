@@ -1,0 +1,297 @@
+"""Event detection and event synchronization."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _checks as checks
+from .._kernels import events as kernels
+from .._pipeline.analysis import Analysis
+from .._pipeline.estimator import UNDEFINED, Estimator
+from .._pipeline.jobs import Jobs
+from .._pipeline.layout import Block, Cut
+from .._pipeline.measure import measure, public
+from .._pipeline.reader import Reader
+from .._pipeline.request import Request
+from .._typing import (
+    Array,
+    Data,
+    Indices,
+    Methods,
+    Picks,
+    Verbose,
+)
+from ..results.table import Kind
+from ._event_finder import EventFinder, Events, Height
+
+
+@public
+def detect_events(
+    data: Data,
+    *,
+    order: int = 3,
+    height: Height = None,
+    polarity: str = "peaks",
+    picks: Picks = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    reject_by_annotation: bool = True,
+    sfreq: float | None = None,
+    verbose: Verbose = None,
+) -> Any:
+    """Find the local maxima of each channel that stand out by a given height.
+
+    Parameters
+    ----------
+    %(data)s
+    order : int
+        An event is above this many samples on each side.
+    height : float | dict | None
+        And it is more than this above the next sample on each side, in the data's
+        units. For mixed channel types, a dict by type. None is half of each channel's
+        standard deviation, over all its good spans or epochs.
+    polarity : 'peaks' | 'troughs'
+        Whether to find maxima or minima.
+    %(shared)s
+
+    Returns
+    -------
+    events : dict | list of dict
+        ``{channel: times}`` in seconds on ``data.times``, or one for each epoch.
+
+    Notes
+    -----
+    The K of [1]_ is ``order + 1``. Its Table I comes out with ``order=3``, although
+    the text gives K = 3. The comparisons are strict, so the flat top of a clipped peak
+    is no event. On finely sampled, smooth data, raise ``order`` or lower ``height``.
+
+    References
+    ----------
+    .. [1] Quian Quiroga, Kreuz and Grassberger (2002). Event synchronization. Physical
+       Review E 66, 041904.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mne_syncmeasures as ms
+    >>> wave = np.sin(2 * np.pi * 5 * np.arange(60) / 100)
+    >>> ms.detect_events(wave[None], sfreq=100)
+    {'0': array([0.05, 0.25, 0.45])}
+    """
+    request = Request(locals(), min_channels=1)
+    estimator = _Coincidences((), EventFinder(request), np.nan, np.inf)
+    reader, source = Reader(request, estimator, request.nodes), request.source
+    found: list[list[list[Array]]] = [[] for _ in range(source.n_epochs)]
+    for block in reader.layout.blocks:
+        events = estimator.finder.within(reader(block)[:, 0], block)
+        ends = [block.cuts[0].start, block.cuts[-1].stop]
+        own = [
+            block.start + times[slice(*np.searchsorted(times, ends))]
+            for times in events
+        ]
+        found[block.epoch or 0].append(own)
+    trains = [
+        {
+            name: source.time(np.concatenate(parts))
+            for name, *parts in zip(request.names, *epoch)
+        }
+        for epoch in found
+    ]
+    return trains if source.is_epochs else trains[0]
+
+
+@measure
+def event_synchronization(
+    data: Data,
+    *,
+    method: Methods = "strength",
+    tau: float | None = None,
+    max_tau: float | None = None,
+    events: Events = None,
+    order: int = 3,
+    height: Height = None,
+    polarity: str = "peaks",
+    cumulative: bool = False,
+    picks: Picks = None,
+    indices: Indices = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    window: float | None = None,
+    step: float | None = None,
+    average: bool = True,
+    reject_by_annotation: bool = True,
+    sfreq: float | None = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Analysis:
+    r"""Compute how many events of two channels coincide, and whose come first.
+
+    Parameters
+    ----------
+    %(data)s
+    method : 'strength' | 'asymmetry' | list of str
+        Q, the share of events that coincide, or q, the lead of the seed's.
+    tau : float | None
+        Events coincide if they are at most this many seconds apart. None adapts to
+        the events: less than half of the shortest interval next to either.
+    max_tau : float | None
+        A cap on the adaptive limit, in seconds.
+    events : dict | list of dict | mne.Annotations | None
+        Your own events: ``{channel: times}`` in seconds on ``data.times``, a list of
+        those for epochs, or annotations with ``ch_names``. At most one to a sample.
+        None runs :func:`detect_events`.
+    order : int
+        The samples on each side that an event exceeds. See :func:`detect_events`.
+    height : float | dict | None
+        By how much it exceeds the next ones. See :func:`detect_events`.
+    polarity : 'peaks' | 'troughs'
+        Whether to detect maxima or minima.
+    cumulative : bool
+        Whether to return the running counts Q(n) and q(n), at every sample.
+    %(shared)s
+
+    Returns
+    -------
+    con : mne_connectivity.Connectivity | list
+        Q from 0 to 1, or q from -1 to 1, positive if the seed's events come first.
+        NaN, with a warning, where a channel has no events. The class follows from
+        the axes.
+
+    Notes
+    -----
+    With :math:`c(y|x)` the number of times that an event of y follows one of x within
+    the limit, simultaneous events counting a half, and m the numbers of events [1]_,
+
+    .. math:: Q = \frac{c(y|x) + c(x|y)}{\sqrt{m_x m_y}}, \qquad
+              q = \frac{c(y|x) - c(x|y)}{\sqrt{m_x m_y}} .
+
+    A coincidence counts at the time of its later event, in the walks and in windows
+    (the paper's eq. 6). Its earlier event may lie just before the window, so a window
+    with few events can exceed 1.
+
+    **Limitations.** Chance alone gives a large Q: about 0.25 for independent random
+    events under the adaptive limit, and near 1 for two regular rhythms of similar
+    rate. A fixed ``tau`` of half an interval or more counts events twice, with a
+    warning. A lead does not prove a cause. In a span of over 147 000 samples, detected
+    events see those within 8192 samples.
+
+    References
+    ----------
+    .. [1] Quian Quiroga, Kreuz and Grassberger (2002). Event synchronization. Physical
+       Review E 66, 041904.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mne_syncmeasures as ms
+    >>> spikes = np.zeros((2, 500))
+    >>> spikes[0, 50::100] = spikes[1, 52::100] = 1
+    >>> ms.event_synchronization(spikes, method="asymmetry", sfreq=100).get_data()
+    array([[ 0.,  1.],
+           [-1.,  0.]])
+    """
+    request = Request(locals())
+    limit, cap = np.nan, np.inf
+    if tau is not None:
+        checks.unused("with a fixed tau", max_tau=max_tau)
+        limit = checks.number(tau, "tau", least=0) * request.sfreq
+    elif max_tau is not None:
+        cap = checks.number(max_tau, "max_tau", above=0) * request.sfreq
+    walk, unit = (
+        ("(n)", "events") if checks.flag(cumulative, "cumulative") else ("", "")
+    )
+    kinds = {
+        "strength": Kind("strength", f"Event synchronization Q{walk}", unit=unit),
+        "asymmetry": Kind(
+            "asymmetry", f"Delay asymmetry q{walk}", "antisymmetric", "signed", unit
+        ),
+    }
+    wanted = tuple(kinds[name] for name in checks.methods(method, kinds))
+    estimator = _Coincidences(wanted, EventFinder(request), limit, cap)
+    estimator.resolved_by = "cumulative" if cumulative else None
+    return Analysis(request, estimator)
+
+
+class _Trains(NamedTuple):
+    times: Array
+    limits: Array
+    #: Which of each channel's events lie in the cut.
+    inside: Array
+    cut: Cut
+
+
+class _Coincidences(Estimator):
+    piece_overlap = 0
+    needs = "this order"
+    undefined = (
+        "a channel has no events there, or the only two have no interval to set the "
+        "limit. Lower height, raise order, lengthen window, or give tau"
+    )
+
+    def __init__(
+        self, kinds: tuple[Kind, ...], finder: EventFinder, tau: float, max_tau: float
+    ) -> None:
+        self.kinds, self.finder, self.tau, self.max_tau = kinds, finder, tau, max_tau
+        self.min_span = finder.min_span
+        self.pad = finder.pad if np.isnan(tau) else int(tau) + finder.order + 3
+
+    @property
+    def reach(self) -> int:
+        return int(np.nan_to_num(np.fmin(self.tau, self.max_tau), posinf=0))
+
+    def bind(self, channels: list[int], scales: Array) -> None:
+        self.finder.bind(channels, scales)
+
+    def transform(self, x: Array, block: Block) -> tuple[Array, Array]:
+        return kernels.trains(self.finder.within(x, block), self.max_tau)
+
+    def cut(self, transformed: tuple[Array, Array], cut: Cut) -> _Trains:
+        inside = kernels.ranges(transformed[0], cut.start - 0.5, cut.stop - 0.5)
+        return _Trains(*transformed, inside, cut)
+
+    def pairs(
+        self, x: _Trains, y: _Trains, seeds: Array, targets: Array, jobs: Jobs
+    ) -> dict[str, Array]:
+        n_x, n_y = np.diff(x.inside)[seeds], np.diff(y.inside)[targets]
+        n_times = x.cut.stop - x.cut.start if self.resolved_by else 1
+        seconds = (n_x.mean() + n_y.mean()) * 8e-9 + n_times * 1e-8 + 1e-7
+        counts = jobs.map_pairs(
+            kernels.coincidences,
+            x[:3],
+            y[:3],
+            seeds,
+            targets,
+            seconds,
+            self.tau,
+            x.cut.start,
+            n_times,
+        )
+        if counts[:, 2, 0].any():
+            jobs.warn(
+                "Some events are counted twice, because tau reaches two events of the "
+                "other channel, so Q can exceed 1. Shorten tau, or pass tau=None."
+            )
+        lone = np.isinf(x.limits[seeds, 1]) & np.isinf(y.limits[targets, 1])
+        lone &= np.isnan(self.tau) & (x.times[seeds, 1] != y.times[targets, 1])
+        return {"counts": counts[:, :2], "n_x": n_x, "n_y": n_y, "known": ~lone}
+
+    def finish(
+        self, merged: dict[str, Array], seeds: Array, targets: Array, jobs: Jobs
+    ) -> list[Array]:
+        after, before = merged["counts"].swapaxes(0, 1)
+        scale = np.sqrt(merged["n_x"] * merged["n_y"]) * merged["known"][:, None]
+        results = []
+        for kind in self.kinds:
+            values = before + after if kind.method == "strength" else before - after
+            if not self.resolved_by:
+                values = values / np.maximum(scale, 1)
+            values = np.where(scale > 0, values, UNDEFINED)
+            results.append(values if self.resolved_by else values[:, 0])
+        return results
+
+    def finalize(self, values: Array) -> None:
+        if self.resolved_by:
+            for steps in values:
+                steps[:] = np.where(
+                    np.isnan(steps), np.nan, np.nancumsum(steps, axis=-1)
+                )

@@ -1,0 +1,203 @@
+"""Granger causality in the time domain."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .. import _checks as checks
+from .._kernels.autoregressive import local_gains
+from .._kernels.information import untied
+from .._kernels.neighbors import embed
+from .._pipeline.analysis import Analysis
+from .._pipeline.estimator import UNDEFINED
+from .._pipeline.jobs import Jobs, split
+from .._pipeline.measure import measure
+from .._pipeline.reader import Reader
+from .._pipeline.request import Request
+from .._typing import (
+    Array,
+    Data,
+    Indices,
+    Methods,
+    Picks,
+    Verbose,
+)
+from ..results.table import Kind
+from ._models import ModelEstimator, Runs
+
+
+@measure
+def granger_causality(
+    data: Data,
+    *,
+    method: Methods = "linear",
+    order: int | None = None,
+    conditional: bool = False,
+    n_neighbors: int | None = None,
+    reg: float = 0.0,
+    subtract_evoked: bool | None = None,
+    picks: Picks = None,
+    indices: Indices = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    window: float | None = None,
+    step: float | None = None,
+    average: bool = True,
+    reject_by_annotation: bool = True,
+    sfreq: float | None = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Analysis:
+    r"""Compute how much the seed's past improves the prediction of the target.
+
+    Parameters
+    ----------
+    %(data)s
+    method : 'linear' | 'local' | list of str
+        One linear model, or one in each neighbourhood of the pair's joint past, which
+        also finds nonlinear coupling.
+    order : int | None
+        The samples of the past in the models. None chooses one order for the whole
+        call by the BIC of the linear models, so it depends on the channels.
+    conditional : bool
+        Whether both models also hold the past of all the other nodes, which removes
+        indirect links and common drivers among them. For ``'linear'`` only.
+    n_neighbors : int | None
+        The size of a neighbourhood of ``'local'``. None is ten per coefficient,
+        ``10 * (2 * order + 1)``.
+    reg : float
+        A share of each channel's variance that is added to it, as white noise would.
+        It makes rank-deficient or narrow-band data usable.
+    subtract_evoked : bool | None
+        Whether to remove the mean over epochs first. None does so when epochs are
+        pooled, since two evoked responses at different latencies look like a link.
+    %(shared)s
+
+    Returns
+    -------
+    con : mne_connectivity.Connectivity | list
+        ``[x, y]`` is the evidence for x → y, and ``attrs["order"]`` the order. The class
+        follows from the axes.
+
+    Notes
+    -----
+    With the residual sums of squares of least-squares fits that have an intercept
+    ([1]_, section 5), ``'linear'`` is
+
+    .. math:: \ln \frac{RSS_{\text{without } x}}{RSS_{\text{with } x}} ,
+
+    about ``order / n_samples`` for independent channels. ``'local'`` is the mean over
+    the neighbourhoods of all samples of :math:`1 - s^2_{with} / s^2_{without}`, the
+    variances being corrected for their degrees of freedom: at most 1, and about 0,
+    perhaps negative, for independent channels. It follows later descriptions of [2]_.
+    Epochs and good spans are pooled; each span has its own intercept.
+
+    **Limitations.** Filtering, a difference in noise between channels, volume conduction
+    and unrecorded drivers all create false links. Analyse conditions with different
+    evoked responses apart. BIC cannot see the lag of a purely nonlinear coupling, so
+    give ``'local'`` an ``order``.
+
+    References
+    ----------
+    .. [1] Pereda, Quian Quiroga and Bhattacharya (2005). Progress in Neurobiology 77,
+       1-37.
+    .. [2] Chen, Rangarajan, Feng and Ding (2004). Physics Letters A 324, 26-35.
+
+    Examples
+    --------
+    >>> import mne_syncmeasures as ms
+    >>> raw = ms.simulation.baccala(rng=0)
+    >>> con = ms.granger_causality(raw, conditional=True)
+    >>> con.attrs["order"], con.get_data()[0] > 0.01
+    (3, array([False,  True,  True,  True, False]))
+    """
+    request = Request(locals())
+    kinds = {
+        "linear": Kind("granger", "Granger causality", "directed"),
+        "local": Kind("local_granger", "Local Granger causality", "directed"),
+    }
+    methods = checks.methods(method, kinds)
+    if checks.flag(conditional, "conditional") and "local" in methods:
+        raise ValueError(
+            "method='local' is pairwise only. For a nonlinear measure given other "
+            "channels, use transfer_entropy with given."
+        )
+    estimator = _Granger(request, conditional)
+    estimator.kinds = tuple(kinds[name] for name in methods)
+    estimator.has_link_null, estimator.is_local = conditional, "local" in methods
+    if not estimator.is_local:
+        checks.unused("with method='linear'", n_neighbors=n_neighbors)
+    elif n_neighbors is not None:
+        estimator.n_neighbors = checks.count(n_neighbors, "n_neighbors")
+    return Analysis(request, estimator)
+
+
+class _Granger(ModelEstimator):
+    undefined = "the target's own past predicts it exactly in every neighbourhood"
+    is_local = False
+    n_neighbors = 0
+
+    def _k(self, order: int) -> int:
+        return self.n_neighbors or 10 * (2 * order + 1)
+
+    def n_needed(self, m: int, order: int) -> int:
+        return max(super().n_needed(m, order), self._k(order) * self.is_local)
+
+    def calibrate(
+        self, reader: Reader, seeds: Array, targets: Array, jobs: Jobs
+    ) -> dict[str, object]:
+        resolved = super().calibrate(reader, seeds, targets, jobs)
+        if self.is_local and self._k(self.order) < 2 * self.order + 3:
+            raise ValueError(
+                f"n_neighbors must be at least {2 * self.order + 3} for order="
+                f"{self.order}, got {self.n_neighbors}."
+            )
+        return resolved | (
+            {"n_neighbors": self._k(self.order)} if self.is_local else {}
+        )
+
+    def values(
+        self, runs: Runs, seeds: Array, targets: Array, jobs: Jobs
+    ) -> list[Array]:
+        fits = self.checked_fits(runs, seeds, targets, self.multivariate, jobs)
+        linear = np.concatenate([models.granger()[place] for place, models in fits])
+        return [
+            linear
+            if kind.method == "granger"
+            else self._local(runs, seeds, targets, jobs)
+            for kind in self.kinds
+        ]
+
+    def _local(self, runs: Runs, seeds: Array, targets: Array, jobs: Jobs) -> Array:
+        x = self._vectors(runs.x)
+        y = x if runs.y is runs.x else self._vectors(runs.y)
+        n, k = x.shape[1], self._k(self.order)
+        seconds = k * 2e-7 * 1.5 ** min(self.order, 8)
+        chunks = split(n, seconds / 3)
+        tasks = (
+            (x[s], y[t], c, k, self.reg) for s, t in zip(seeds, targets) for c in chunks
+        )
+        sums = np.array(
+            list(jobs.map(_gain_sums, tasks, len(seeds) * len(chunks), "Pairs"))
+        )
+        total, count = sums.reshape(len(seeds), -1, 2).sum(axis=1).T
+        return np.where(count > 0, total / np.maximum(count, 1), UNDEFINED)
+
+    def _vectors(self, runs: list[Array]) -> Array:
+        """Return (channels, samples, the past and then the present), without ties."""
+        parts = []
+        for run in runs:
+            if run.shape[2] > self.order:
+                run = np.array([untied(x.ravel())[0].reshape(x.shape) for x in run])
+                parts.append(
+                    embed(run, self.order + 1, 1).reshape(len(run), -1, self.order + 1)
+                )
+        return np.concatenate(parts, axis=1)
+
+
+def _gain_sums(
+    x: Array, y: Array, rows: slice, k: int, reg: float
+) -> tuple[float, int]:
+    columns = np.hstack([y[:, :-1], x[:, :-1], y[:, -1:]])
+    past = columns[:, :-1]
+    gains = local_gains(columns, cKDTree(past).query(past[rows], k)[1], reg)
+    return np.nansum(gains), np.count_nonzero(~np.isnan(gains))

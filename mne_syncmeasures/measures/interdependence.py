@@ -1,0 +1,247 @@
+"""The state-space measures S, H, N, M and L."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _checks as checks
+from .._kernels import interdependence as kernels
+from .._kernels.neighbors import padded_vectors
+from .._pipeline.analysis import Analysis
+from .._pipeline.estimator import Estimator
+from .._pipeline.jobs import Jobs
+from .._pipeline.measure import measure
+from .._pipeline.request import Request
+from .._typing import (
+    Array,
+    Data,
+    Indices,
+    Methods,
+    Picks,
+    Verbose,
+)
+from ..results.table import Kind
+from ._neighbors import find_neighbors
+
+_METHODS = (*kernels.METHODS, "L")
+_RANK_CELLS = 2**20
+
+
+@measure
+def nonlinear_interdependence(
+    data: Data,
+    *,
+    method: Methods = "N",
+    dim: int = 10,
+    delay: int = 1,
+    n_neighbors: int = 10,
+    theiler: int | None = None,
+    max_lag: float | None = None,
+    time_resolved: bool = False,
+    picks: Picks = None,
+    indices: Indices = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    window: float | None = None,
+    step: float | None = None,
+    average: bool = True,
+    reject_by_annotation: bool = True,
+    sfreq: float | None = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Analysis:
+    r"""Compute whether similar states of the target go with similar states of the seed.
+
+    Parameters
+    ----------
+    %(data)s
+    method : 'S' | 'H' | 'N' | 'M' | 'L' | list of str
+        The normalization; see Notes. A list shares the search for neighbours.
+    dim : int
+        The number of samples in a delay vector. See :func:`estimate_embedding`.
+    delay : int
+        The distance between them, in samples.
+    n_neighbors : int
+        The number of nearest neighbours, k.
+    theiler : int | None
+        Neighbours lie more than this many samples apart. None is
+        ``(dim - 1) * delay``.
+    max_lag : float | None
+        The largest shift of the target against the seed, in seconds, positive where
+        the seed leads. None gives lag 0 and no lag axis.
+    time_resolved : bool
+        Whether to keep a value for each delay vector, averaged over epochs only.
+    %(shared)s
+
+    Returns
+    -------
+    con : mne_connectivity.Connectivity | list
+        ``[x, y]`` is the papers' ``H(X|Y)``. For H, N, M and L it tends to be larger
+        than ``[y, x]`` when x drives y. The class follows from the axes.
+
+    Notes
+    -----
+    :math:`R_i^k(X)` is the mean squared distance from the delay vector :math:`x_i` to
+    its k nearest neighbours, :math:`R_i^k(X|Y)` that to the vectors at the times of the
+    neighbours of :math:`y_i`, and :math:`R_i` that to all other vectors. Each measure
+    is a mean over i, and none is clipped.
+
+    ======  ==================================================  ============  =========
+    method  term                                                independent   identical
+    ======  ==================================================  ============  =========
+    S [1]_  :math:`R_i^k(X) / R_i^k(X|Y)`                       above 0       1
+    H [1]_  :math:`\ln(R_i / R_i^k(X|Y))`                       about 0       large
+    N [1]_  :math:`1 - R_i^k(X|Y) / R_i`                        about 0       below 1
+    M [2]_  :math:`(R_i - R_i^k(X|Y)) / (R_i - R_i^k(X))`       about 0       1
+    L [3]_  :math:`(G_i - G_i^k(X|Y)) / (G_i - (k + 1) / 2)`    about 0       1
+    ======  ==================================================  ============  =========
+
+    :math:`G_i^k(X|Y)` is the mean rank of the target's neighbours among the admissible
+    distances from :math:`x_i`, and :math:`G_i` the mean of all those ranks. M and L
+    follow later descriptions, not the original papers. Ties go to the earlier vector.
+    At a lag, neighbours that the shift takes out of the segment are dropped, and k
+    shrinks with them; the signal does not wrap around.
+
+    **Limitations.** S rises when the seed alone changes, as in a burst. An asymmetry
+    also arises when the signals differ in complexity or noise, and fades under full
+    synchronization. Time grows with the square of the segment's length, unless the
+    signal has few dimensions, so use ``window`` on long recordings.
+
+    References
+    ----------
+    .. [1] Quian Quiroga, Kraskov, Kreuz and Grassberger (2002). Performance of different
+       synchronization measures in real data. Physical Review E 65, 041903.
+    .. [2] Andrzejak et al. (2003). Physical Review E 68, 066202.
+    .. [3] Chicharro and Andrzejak (2009). Physical Review E 80, 026217.
+
+    Examples
+    --------
+    >>> import mne_syncmeasures as ms
+    >>> epochs = ms.simulation.henon_ensemble(coupling=0.4, interval=None, rng=0)
+    >>> h = ms.nonlinear_interdependence(epochs, method="H", dim=3).get_data()
+    >>> print(h[0, 1] > h[1, 0])  # the driver is channel 0
+    True
+    """
+    request = Request(locals())
+    dim, delay = request.embedding()
+    estimator = _Interdependence(
+        checks.methods(method, _METHODS),
+        dim,
+        delay,
+        checks.count(n_neighbors, "n_neighbors"),
+        request.theiler((dim - 1) * delay),
+        request.lags(),
+        checks.flag(time_resolved, "time_resolved"),
+    )
+    return Analysis(request, estimator)
+
+
+class _States(NamedTuple):
+    signals: Array
+    neighbors: Array
+    vectors: Array
+    own: Array
+
+
+class _Interdependence(Estimator):
+    undefined = (
+        "delay vectors repeat exactly, as in clipped or noise-free periodic data"
+    )
+
+    def __init__(
+        self,
+        methods: tuple[str, ...],
+        dim: int,
+        delay: int,
+        k: int,
+        theiler: int,
+        lags: Array | None,
+        resolved: bool,
+    ) -> None:
+        self.kinds = tuple(Kind(name, name, "directed") for name in methods)
+        self.dim, self.delay, self.k, self.theiler, self.lags = (
+            dim,
+            delay,
+            k,
+            theiler,
+            lags,
+        )
+        self.resolved_by = "time_resolved" if resolved else None
+        self.extent = (dim - 1) * delay
+        self.min_samples = self.extent + 2 * theiler + k + self.max_lag + 2
+        self.needs = f"dim={dim}, delay={delay}, n_neighbors={k}, theiler={theiler}"
+        self.needs += " and max_lag" if self.max_lag else ""
+
+    def working_bytes(self, n_channels: int, n_epochs: int, n_times: int) -> float:
+        return (n_channels + 4.0) * n_times * (8 * self.dim + 24 * self.k + 80)
+
+    def features(self, segment: Array, jobs: Jobs) -> _States:
+        neighbors = find_neighbors(
+            segment, self.dim, self.delay, self.k, self.theiler, jobs
+        )
+        vectors = padded_vectors(segment, self.dim, self.delay)
+        return _States(
+            segment, neighbors, vectors, kernels.own_distances(vectors, neighbors)
+        )
+
+    def pairs(
+        self, x: _States, y: _States, seeds: Array, targets: Array, jobs: Jobs
+    ) -> list[Array]:
+        lags = np.zeros(1, int) if self.lags is None else self.lags
+        wanted = [kind.method for kind in self.kinds]
+        found = {}
+        if plain := [name for name in kernels.METHODS if name in wanted]:
+            values = jobs.map_pairs(
+                kernels.interdependence,
+                (x.vectors, x.own),
+                (y.neighbors,),
+                seeds,
+                targets,
+                x.neighbors[0].size * len(lags) * 1e-8,
+                lags,
+                np.array([kernels.METHODS.index(name) for name in plain]),
+                bool(self.resolved_by),
+            )
+            found = dict(zip(plain, values.swapaxes(0, 1)))
+        if "L" in wanted:
+            found["L"] = self._ranks(x, y, seeds, targets, lags, jobs)
+        lag = 0 if self.lags is None else slice(None)
+        return [
+            found[name][:, lag, slice(None) if self.resolved_by else 0]
+            for name in wanted
+        ]
+
+    def _ranks(
+        self,
+        x: _States,
+        y: _States,
+        seeds: Array,
+        targets: Array,
+        lags: Array,
+        jobs: Jobs,
+    ) -> Array:
+        n = x.neighbors.shape[1]
+        groups = [np.flatnonzero(seeds == seed) for seed in np.unique(seeds)]
+        size = max(1, _RANK_CELLS // (n + max(map(len, groups)) * len(lags) * self.k))
+        blocks = [slice(start, min(n, start + size)) for start in range(0, n, size)]
+
+        def task(mine: Array, rows: slice) -> tuple[object, ...]:
+            # The rows that any lag reaches; the kernel counts from the first of them.
+            first = max(0, rows.start - self.max_lag)
+            partners = y.neighbors[targets[mine], first : rows.stop + self.max_lag]
+            options = self.dim, self.delay, self.theiler, lags
+            return x.signals[seeds[mine[0]]], partners, first, rows, *options
+
+        plan = [(mine, rows) for mine in groups for rows in blocks]
+        sums = np.zeros((len(seeds), len(lags), n if self.resolved_by else 1))
+        counts = np.zeros_like(sums)
+        results = jobs.map(
+            kernels.rank_terms, (task(*p) for p in plan), len(plan), "Ranks"
+        )
+        for terms, (mine, rows) in zip(results, plan):
+            if self.resolved_by:
+                sums[mine, :, rows], counts[mine, :, rows] = terms, 1
+            else:
+                sums[mine] += np.nansum(terms, axis=2, keepdims=True)
+                counts[mine] += np.sum(~np.isnan(terms), axis=2, keepdims=True)
+        return sums / np.where(counts, counts, np.nan)

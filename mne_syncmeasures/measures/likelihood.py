@@ -1,0 +1,176 @@
+"""The synchronization likelihood."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _checks as checks
+from .._kernels import interdependence as kernels
+from .._pipeline.analysis import Analysis
+from .._pipeline.estimator import Estimator
+from .._pipeline.jobs import Jobs
+from .._pipeline.measure import measure
+from .._pipeline.request import Request
+from .._typing import (
+    Array,
+    Data,
+    Indices,
+    Picks,
+    Verbose,
+)
+from ..results.table import Kind
+
+_BLOCK_CELLS = 2**18
+#: Up to this many cells per channel, the table of bits is kept as a feature.
+_KEPT_CELLS = 2**20
+
+
+@measure
+def synchronization_likelihood(
+    data: Data,
+    *,
+    dim: int = 10,
+    delay: int = 1,
+    p_ref: float = 0.05,
+    theiler: int | None = None,
+    n_horizon: int | None = None,
+    time_resolved: bool = False,
+    picks: Picks = None,
+    indices: Indices = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    window: float | None = None,
+    step: float | None = None,
+    average: bool = True,
+    reject_by_annotation: bool = True,
+    sfreq: float | None = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Analysis:
+    r"""Compute how often two channels return to an earlier state at the same time.
+
+    Parameters
+    ----------
+    %(data)s
+    dim : int
+        The number of samples in a delay vector.
+    delay : int
+        The distance between them, in samples.
+    p_ref : float
+        The fraction of the other vectors that count as near, for each vector.
+    theiler : int | None
+        Vectors are compared if they lie more than this many samples apart. None is
+        ``(dim - 1) * delay``.
+    n_horizon : int | None
+        And if they lie less than this many samples apart. None sets no bound.
+    time_resolved : bool
+        Whether to keep a value for each delay vector, averaged over epochs only.
+    %(shared)s
+
+    Returns
+    -------
+    con : mne_connectivity.Connectivity
+        A symmetric value: about ``p_ref`` for independent channels and 1 for identical
+        ones. The class follows from the axes.
+
+    Notes
+    -----
+    Of the :math:`n_i` vectors j with ``theiler`` :math:`< |i - j| <` ``n_horizon``,
+    let :math:`A_i` be the round(``p_ref`` :math:`n_i`) nearest to the seed's vector i
+    and :math:`B_i` the same for the target. Then
+
+    .. math:: SL = \left\langle |A_i \cap B_i| \,/\, |A_i| \right\rangle_i .
+
+    This follows later descriptions of [1]_, not the original paper.
+
+    **Limitations.** Narrow-band signals recur together by chance, which lifts the
+    value above ``p_ref``. Without ``n_horizon``, time grows with the square of the
+    segment's length.
+
+    References
+    ----------
+    .. [1] Stam and van Dijk (2002). Synchronization likelihood. Physica D 163, 236-251.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mne_syncmeasures as ms
+    >>> x, y = np.random.default_rng(0).normal(size=(2, 1000))
+    >>> con = ms.synchronization_likelihood(np.array([x, x, y]), sfreq=100)
+    >>> con.get_data()[0, 1:].round(2)
+    array([1.  , 0.05])
+    """
+    request = Request(locals())
+    dim, delay = request.embedding()
+    theiler = request.theiler((dim - 1) * delay)
+    needed = int(np.ceil(1 / checks.probability(p_ref, "p_ref")))
+    horizon = request.source.n_times
+    if n_horizon is not None:
+        horizon = checks.samples(n_horizon, "n_horizon")
+        if horizon <= theiler + needed:
+            raise ValueError(
+                f"n_horizon must be above {theiler + needed} samples, for p_ref={p_ref} "
+                f"to leave a neighbour beyond theiler={theiler}. Got {n_horizon}."
+            )
+    estimator = _Likelihood(dim, delay, p_ref, theiler, horizon)
+    estimator.min_samples = estimator.extent + 2 * theiler + 1 + needed
+    if checks.flag(time_resolved, "time_resolved"):
+        estimator.resolved_by = "time_resolved"
+    return Analysis(request, estimator)
+
+
+class _Recurrences(NamedTuple):
+    signals: Array
+    counts: Array
+    bits: Array | None
+
+
+class _Likelihood(Estimator):
+    kinds = (Kind("SL", "Synchronization likelihood"),)
+
+    def __init__(
+        self, dim: int, delay: int, p_ref: float, theiler: int, horizon: int
+    ) -> None:
+        self.options = dim, delay, theiler, horizon
+        self.p_ref, self.theiler, self.horizon = float(p_ref), theiler, horizon
+        self.extent = (dim - 1) * delay
+        self.needs = f"dim={dim}, delay={delay}, p_ref={p_ref}, theiler={theiler}"
+
+    def features(self, segment: Array, jobs: Jobs) -> _Recurrences:
+        n = segment.shape[1] - self.extent
+        counts = kernels.n_recurrences(n, self.theiler, self.horizon, self.p_ref)
+        if n * min(n, 2 * self.horizon) > _KEPT_CELLS:
+            return _Recurrences(segment, counts, None)
+        bits = kernels.recurrences(segment, slice(0, n), counts, *self.options)
+        return _Recurrences(segment, counts, bits)
+
+    def pairs(
+        self, x: _Recurrences, y: _Recurrences, seeds: Array, targets: Array, jobs: Jobs
+    ) -> list[Array]:
+        n = len(x.counts)
+        if x.bits is not None and y.bits is not None:
+            parts = iter(
+                [kernels.count_shared(x.bits, y.bits, seeds, targets) / x.counts]
+            )
+        else:
+            size = max(1, _BLOCK_CELLS // min(n, 2 * self.horizon))
+            blocks = [slice(start, min(n, start + size)) for start in range(0, n, size)]
+            other = None if y is x else y.signals
+            tasks = ((x.signals, other, x.counts, seeds, targets, b) for b in blocks)
+            parts = jobs.map(self._shares, tasks, len(blocks), "Vectors")
+        if self.resolved_by:
+            return [np.hstack(list(parts))]
+        return [np.sum([part.sum(axis=1) for part in parts], axis=0) / n]
+
+    def _shares(
+        self,
+        x: Array,
+        y: Array | None,
+        counts: Array,
+        seeds: Array,
+        targets: Array,
+        rows: slice,
+    ) -> Array:
+        a = kernels.recurrences(x, rows, counts, *self.options)
+        b = a if y is None else kernels.recurrences(y, rows, counts, *self.options)
+        return kernels.count_shared(a, b, seeds, targets) / counts[rows]

@@ -1,0 +1,128 @@
+"""The synchrony of all channels together."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as checks
+from .._kernels.products import standardized
+from .._pipeline.analysis import Analysis
+from .._pipeline.estimator import UNDEFINED
+from .._pipeline.jobs import Jobs
+from .._pipeline.measure import measure
+from .._pipeline.request import Request
+from .._typing import (
+    Array,
+    Data,
+    Frequencies,
+    Methods,
+    Picks,
+    Verbose,
+)
+from ..results.table import Kind
+from ._event_finder import Events, Height
+from ._phases import PhaseEstimator, Wavelet, resolve_phases
+
+_KINDS = {
+    "order_parameter": Kind("order_parameter", "Order parameter"),
+    "variance": Kind("variance", "Variance of the mean field"),
+}
+
+
+@measure
+def mean_field(
+    data: Data,
+    *,
+    method: Methods = "order_parameter",
+    mode: str = "hilbert",
+    fmin: Frequencies = None,
+    fmax: Frequencies = None,
+    freqs: Frequencies = None,
+    n_cycles: float | Sequence[float] | Array = 7.0,
+    wavelet: Wavelet = None,
+    events: Events = None,
+    order: int = 3,
+    height: Height = None,
+    time_resolved: bool = False,
+    picks: Picks = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    window: float | None = None,
+    step: float | None = None,
+    average: bool = True,
+    reject_by_annotation: bool = True,
+    sfreq: float | None = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Analysis:
+    r"""Compute how far all the picked channels oscillate as one.
+
+    Parameters
+    ----------
+    %(data)s
+    method : 'order_parameter' | 'variance' | list of str
+        Kuramoto's order parameter, or the variance of the mean field.
+    %(phases)s
+    time_resolved : bool
+        Whether to keep a value for each sample, averaged over epochs only.
+    %(shared)s
+
+    Returns
+    -------
+    con : mne_connectivity.Connectivity | list
+        A container with the single node ``"all"``, so ``con.get_data()[0]`` is the
+        value. The class follows from the axes.
+
+    Notes
+    -----
+    For C channels with phases :math:`\phi_c` and band-passed signals :math:`x_c`, each
+    scaled to unit variance in the segment ([1]_, section 8.3.2),
+
+    .. math:: r = \left\langle \left| \frac1C \sum_c e^{i\phi_c} \right| \right\rangle_t,
+              \qquad v = \left\langle \left( \frac1C \sum_c x_c \right)^2 \right\rangle_t .
+
+    Both are 1 for identical channels. For independent ones, r is about
+    :math:`0.89 / \sqrt{C}` and v about :math:`1 / C`.
+
+    **Limitations.** Channels of opposite sign cancel, so both depend on the reference
+    and on the sensors' orientation. An average reference takes v to about 0.
+
+    References
+    ----------
+    .. [1] Pereda, Quian Quiroga and Bhattacharya (2005). Progress in Neurobiology 77,
+       1-37.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mne_syncmeasures as ms
+    >>> noise = np.random.default_rng(0).normal(size=(10, 5000))
+    >>> ms.mean_field(noise, method="variance", sfreq=100).get_data().round(2)
+    array([0.1])
+    """
+    request = Request(locals())
+    estimator = _MeanField(resolve_phases(request))
+    estimator.kinds = tuple(_KINDS[name] for name in checks.methods(method, _KINDS))
+    if checks.flag(time_resolved, "time_resolved"):
+        estimator.resolved_by = "time_resolved"
+    return Analysis(request, estimator)
+
+
+class _MeanField(PhaseEstimator):
+    multivariate = is_global = True
+
+    def pairs(
+        self, x: Array, y: Any, seeds: Array, targets: Array, jobs: Jobs
+    ) -> list[Array]:
+        results = []
+        with np.errstate(invalid="ignore", divide="ignore"):
+            for kind in self.kinds:
+                if kind.method == "variance":
+                    values = standardized(x.real).mean(axis=1) ** 2
+                else:
+                    values = np.abs((x / np.abs(x)).mean(axis=1))
+                if not self.resolved_by:
+                    values = np.nansum(values, -1) / np.sum(~np.isnan(values), -1)
+                results.append(self.by_band(np.nan_to_num(values, nan=UNDEFINED)[None]))
+        return results

@@ -1,0 +1,213 @@
+"""The direction and the delay of phase coupling."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._kernels import phase as kernels
+from .._pipeline.analysis import Analysis
+from .._pipeline.jobs import Jobs
+from .._pipeline.measure import measure
+from .._pipeline.request import Request
+from .._typing import (
+    Array,
+    Data,
+    Frequencies,
+    Indices,
+    Picks,
+    Verbose,
+)
+from ..results.table import Kind
+from ._event_finder import Events, Height
+from ._phases import PhaseEstimator, Phases, Wavelet, resolve_phases
+
+_LOCKED = 0.75
+
+
+@measure
+def phase_directionality(
+    data: Data,
+    *,
+    mode: str = "hilbert",
+    fmin: Frequencies = None,
+    fmax: Frequencies = None,
+    freqs: Frequencies = None,
+    n_cycles: float | Sequence[float] | Array = 7.0,
+    wavelet: Wavelet = None,
+    events: Events = None,
+    order: int = 3,
+    height: Height = None,
+    picks: Picks = None,
+    indices: Indices = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    window: float | None = None,
+    step: float | None = None,
+    average: bool = True,
+    reject_by_annotation: bool = True,
+    sfreq: float | None = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Analysis:
+    r"""Compute which of two weakly coupled rhythms acts on the other.
+
+    Parameters
+    ----------
+    %(data)s
+    %(phases)s
+    %(shared)s
+
+    Returns
+    -------
+    con : mne_connectivity.Connectivity
+        The index d: 1 if only the seed drives, -1 if only the target does, and 0 for
+        even coupling. The class follows from the axes.
+
+    Notes
+    -----
+    Each phase's advance over :math:`\tau`, the shorter mean period, is fitted by a
+    constant and the sines and cosines of :math:`m\phi_x + l\phi_y`, for (m, l) in
+    (1..3, 0), (0, 1..3) and (1, ±1). With P the summed squares of a term's two
+    coefficients,
+
+    .. math:: c_x^2 = \sum l^2 P^x, \quad c_y^2 = \sum m^2 P^y, \quad
+              d = \frac{c_y - c_x}{c_x + c_y} .
+
+    This follows later descriptions of [1]_, not the original paper.
+
+    **Limitations.** Locked phases carry no direction, so there is a warning if their
+    coherence exceeds 0.75. Without any coupling d is a ratio of two noise terms and
+    can be far from 0, leaning towards the noisier rhythm as the driven one. The fit
+    needs some hundred cycles.
+
+    References
+    ----------
+    .. [1] Rosenblum and Pikovsky (2001). Detecting direction of coupling in interacting
+       oscillators. Physical Review E 64, 045202.
+
+    Examples
+    --------
+    >>> import mne_syncmeasures as ms
+    >>> raw = ms.simulation.phase_oscillators(rng=0)  # "x" drives "y"
+    >>> print(ms.phase_directionality(raw).get_data()[0, 1] > 0.5)
+    True
+    """
+    request = Request(locals())
+    kind = Kind("directionality", "Directionality d", "antisymmetric", "signed")
+    return Analysis(
+        request, _PhaseModel(resolve_phases(request), kind, 0, request.sfreq)
+    )
+
+
+@measure
+def phase_delay(
+    data: Data,
+    *,
+    max_lag: float,
+    mode: str = "hilbert",
+    fmin: Frequencies = None,
+    fmax: Frequencies = None,
+    freqs: Frequencies = None,
+    n_cycles: float | Sequence[float] | Array = 7.0,
+    wavelet: Wavelet = None,
+    events: Events = None,
+    order: int = 3,
+    height: Height = None,
+    picks: Picks = None,
+    indices: Indices = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    window: float | None = None,
+    step: float | None = None,
+    average: bool = True,
+    reject_by_annotation: bool = True,
+    sfreq: float | None = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Analysis:
+    r"""Estimate the delay with which the seed's phase acts on the target's.
+
+    Parameters
+    ----------
+    %(data)s
+    max_lag : float
+        The longest delay to try, in seconds. Every sample from 0 on is tried.
+    %(phases)s
+    %(shared)s
+
+    Returns
+    -------
+    con : mne_connectivity.Connectivity
+        The delay from seed to target, in seconds. It has no lag axis.
+
+    Notes
+    -----
+    The result is the T for which :math:`\phi_y(t + 1) - \phi_y(t)` is best fitted from
+    :math:`\phi_y(t)` and :math:`\phi_x(t - T)`, with the terms of
+    :func:`phase_directionality`. This follows later descriptions of [1]_, not the
+    original paper. The lag at which the phase coherence peaks is no estimate of it.
+
+    **Limitations.** Some delay always fits best, so the value means something only in
+    a direction in which there is coupling. The seed's phase must be noisy: a steady
+    rhythm looks the same at every delay. Narrow filters blur the estimate.
+
+    References
+    ----------
+    .. [1] Cimponeriu, Rosenblum and Pikovsky (2004). Estimation of delay in coupling
+       from time series. Physical Review E 70, 046213.
+
+    Examples
+    --------
+    >>> import mne_syncmeasures as ms
+    >>> raw = ms.simulation.phase_oscillators(lag=0.1, rng=0)
+    >>> print(ms.phase_delay(raw, max_lag=0.3).get_data()[0, 1].round(1))
+    0.1
+    """
+    request = Request(locals())
+    kind = Kind("delay", "Coupling delay", "directed", unit="s")
+    longest = request.duration("max_lag")
+    estimator = _PhaseModel(resolve_phases(request), kind, longest, request.sfreq)
+    estimator.no_pairwise_null = (
+        "A delay is an estimate and no strength, so it has no value under the null. "
+        "Test phase_synchronization instead."
+    )
+    return Analysis(request, estimator)
+
+
+class _PhaseModel(PhaseEstimator):
+    undefined = (
+        "a channel has fewer than three cycles there, or a perfectly steady phase"
+    )
+
+    def __init__(self, phases: Phases, kind: Kind, longest: int, sfreq: float) -> None:
+        super().__init__(phases)
+        self.kinds, self.longest, self.sfreq = (kind,), longest, sfreq
+        self.min_samples = longest + 3 * kernels.N_TERMS
+        if self.min_samples > self.min_span:
+            self.needs = "the fit" + (" and max_lag" if longest else "")
+
+    def working_bytes(self, n_channels: int, n_epochs: int, n_times: int) -> float:
+        return super().working_bytes(n_channels, n_epochs, n_times) + 1200.0 * n_times
+
+    def features(self, segment: Array, jobs: Jobs) -> Array:
+        return kernels.unwrapped(segment).swapaxes(0, 1)
+
+    def pairs(
+        self, x: Array, y: Array, seeds: Array, targets: Array, jobs: Jobs
+    ) -> list[Array]:
+        if self.longest:
+            seconds = x[0].size * 1e-6 + x.shape[1] * self.longest * 2e-5
+            found = jobs.map_pairs(
+                kernels.delays, (x,), (y,), seeds, targets, seconds, self.longest
+            )
+            return [self.by_band(found / self.sfreq)]
+        seconds = x[0].size * 2e-7 + x.shape[1] * 1e-4
+        found = jobs.map_pairs(
+            kernels.directionality, (x,), (y,), seeds, targets, seconds
+        )
+        if np.any(np.isfinite(found[..., 1]) & (found[..., 1] > _LOCKED)):
+            jobs.warn(
+                f"Some pairs are phase locked (PLV above {_LOCKED}), and their "
+                "directionality means nothing. Find them with phase_synchronization."
+            )
+        return [self.by_band(found[..., 0])]

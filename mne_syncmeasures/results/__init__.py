@@ -1,0 +1,1 @@
+"""Building, reducing, converting and reading result containers."""

@@ -1,0 +1,248 @@
+"""One form for every container, and the one place where containers are built."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import mne_connectivity
+import numpy as np
+
+from .. import _checks as checks
+from .._typing import Array, Container
+from .time_lag import TimeLagConnectivity
+
+_KIND_ATTRS = ("label", "unit", "symmetry", "scale")
+_CONTAINER_ATTRS = {
+    *_KIND_ATTRS,
+    *("method", "indices", "n_nodes", "node_names", "events", "axis", "spec_method"),
+    *("metadata", "event_id_keys", "event_id_vals", "data_structure"),
+}
+# mne-connectivity's own measures that fill one triangle and are the same both ways.
+_FOREIGN_SYMMETRIC = {"coh", "plv", "ciplv", "ppc", "pli", "pli2_unbiased", "wpli"}
+_FOREIGN_SYMMETRIC |= {"wpli2_debiased", "correlation"}
+
+
+@dataclass(frozen=True)
+class Kind:
+    """What a result's numbers are."""
+
+    method: str
+    label: str
+    #: "directed", "symmetric", or "antisymmetric" if reversing a pair negates it.
+    symmetry: str = "symmetric"
+    #: "unsigned" if more means more coupling, "signed" or "angle".
+    scale: str = "unsigned"
+    unit: str = ""
+
+    @property
+    def title(self) -> str:
+        """The label with its unit."""
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+
+def all_pairs(n_nodes: int) -> Array:
+    """Return (seeds, targets) of a full matrix, row by row."""
+    return np.indices((n_nodes, n_nodes)).reshape(2, -1)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Values of shape (rows, *axes), with a pair of nodes for each row."""
+
+    values: Array
+    #: Some of "epochs", "freqs", "lags" and "times", in this order.
+    axes: dict[str, Array]
+    names: list[str]
+    #: (seeds, targets), or None for a full matrix.
+    chosen: Array | None
+    kind: Kind
+    attrs: dict[str, Any] = field(default_factory=dict)
+    events: Array | None = None
+    event_id: dict[str, int] | None = None
+    metadata: Any = None
+
+    @property
+    def pairs(self) -> Array:
+        """The seed and target of each row."""
+        return all_pairs(len(self.names)) if self.chosen is None else self.chosen
+
+    @property
+    def computed(self) -> Array:
+        """Which rows hold values: all but the diagonal of a full matrix."""
+        seeds, targets = self.pairs
+        return (seeds != targets) | (self.chosen is not None)
+
+    def axis(self, name: str) -> int:
+        """Return where an axis is in ``values``."""
+        return 1 + list(self.axes).index(name)
+
+    def reduced(self, values: Array, *dropped: str) -> "Table":
+        """Return a table of new values, without some axes."""
+        axes = {name: axis for name, axis in self.axes.items() if name not in dropped}
+        return replace(self, values=values, axes=axes)
+
+    def derived(self, values: Array) -> "Table":
+        """Return a table of values to which the analytic thresholds no longer apply."""
+        attrs = {k: v for k, v in self.attrs.items() if k != "n_independent"}
+        return replace(self, values=values, attrs=attrs)
+
+    def rows(self, seeds: Array, targets: Array) -> tuple[Array, Array]:
+        """Return each pair's row, or -1, and whether that row holds its reverse."""
+        lookup = np.full((len(self.names),) * 2, -1)
+        lookup[*self.pairs[:, self.computed]] = np.flatnonzero(self.computed)
+        rows = lookup[seeds, targets]
+        reverse = (rows < 0) & (self.kind.symmetry != "directed")
+        return np.where(reverse, lookup[targets, seeds], rows), reverse
+
+    def take(self, seeds: Array, targets: Array) -> Array:
+        """Return the pairs' values, mirrored where need be, and NaN where unknown."""
+        rows, reverse = self.rows(seeds, targets)
+        values = self.values[rows].astype(float, copy=False)
+        if "lags" in self.axes:
+            values[reverse] = np.flip(values[reverse], self.axis("lags"))
+        if self.kind.symmetry == "antisymmetric":
+            values[reverse] = 0.0 - values[reverse]
+        values[rows < 0] = np.nan
+        return values
+
+    def find(self, seed: str | int, target: str | int) -> tuple[int, int]:
+        """Return the nodes of a pair, which must have been computed."""
+        i = checks.position(seed, self.names, "seed")
+        j = checks.position(target, self.names, "target")
+        if self.rows(np.array([i]), np.array([j]))[0][0] < 0:
+            raise ValueError(
+                f"The pair {self.names[i]!r} → {self.names[j]!r} was not computed. "
+                "Choose another, or add it to indices."
+            )
+        return i, j
+
+    def require(self, user: str, *, needs: str = "", allows: str = "") -> None:
+        """Raise unless the axes are those needed, and at most those allowed."""
+        sources = {"lags": "max_lag", "times": "window", "freqs": "several frequencies"}
+        for name in needs.split():
+            if name not in self.axes:
+                raise ValueError(
+                    f"{user} needs a {_AXIS_WORDS[name]} axis, and this result has "
+                    f"none. Compute it with {sources[name]}."
+                )
+        for name in self.axes:
+            if name not in needs.split() + allows.split():
+                raise ValueError(
+                    f"{user} cannot take a result with the {_AXIS_WORDS[name]} axis. "
+                    f"Reduce it first, with {_REDUCERS[name]}."
+                )
+
+    def pack(self, diagonal: float | Array = 0.0) -> Container:
+        """Build the container, which takes the values over."""
+        if self.chosen is None:
+            self.values[~self.computed] = diagonal
+        axes = self.axes
+        arguments: dict[str, Any] = {
+            "names": list(self.names),
+            "indices": "all" if self.chosen is None else tuple(self.chosen.tolist()),
+            "method": self.kind.method,
+            **self.attrs,
+            **{name: getattr(self.kind, name) for name in _KIND_ATTRS},
+            **{name: axes[name].tolist() for name in axes if name != "epochs"},
+        }
+        if "lags" in axes and "times" in axes:
+            return TimeLagConnectivity(self.values, **arguments)
+        if "lags" in axes:
+            arguments.update(times=arguments.pop("lags"), axis="lag")
+        name = {
+            (False, False): "Connectivity",
+            (False, True): "TemporalConnectivity",
+            (True, False): "SpectralConnectivity",
+            (True, True): "SpectroTemporalConnectivity",
+        }["freqs" in arguments, "times" in arguments]
+        values = self.values
+        if "epochs" in axes:
+            name, values = f"Epoch{name}", values.swapaxes(0, 1)
+            arguments.update(self._epoch_arguments())
+        con = getattr(mne_connectivity, name)(
+            np.ascontiguousarray(values), n_nodes=len(self.names), **arguments
+        )
+        if "epochs" in axes and self.events is not None and len(self.events) == 1:
+            # Reading a file strips a leading axis of length 1 from each attribute.
+            con.attrs["events"] = self.events[None]
+        return con
+
+    def _epoch_arguments(self) -> dict[str, Any]:
+        if self.events is None or self.event_id is None:
+            return {}
+        present = set(self.events[:, 2])
+        return {
+            "events": self.events.copy(),
+            "event_id": {k: v for k, v in self.event_id.items() if v in present},
+            "metadata": None if self.metadata is None else self.metadata.copy(),
+        }
+
+
+_AXIS_WORDS = {"epochs": "epoch", "freqs": "frequency", "lags": "lag", "times": "time"}
+_REDUCERS = {
+    "epochs": "average=True in the measure",
+    "freqs": "average_over(con, fmin=..., fmax=..., keep='times')",
+    "lags": "at_lag or peak_lag",
+    "times": "average_over",
+}
+
+
+def unpack(con: Container) -> Table:
+    """View a container as a table. Its values must not be written to."""
+    if not isinstance(
+        con, TimeLagConnectivity | mne_connectivity.base.BaseConnectivity
+    ):
+        raise TypeError(
+            f"Expected one connectivity container, got {type(con).__name__}. From a "
+            "list of methods or peak_lag take one; from a test take, say, its z_scores."
+        )
+    attrs, array = con.attrs, con.xarray
+    values = array.values
+    if "components" in array.dims or values.dtype.kind == "c":
+        raise TypeError("Complex and multi-component results are not supported.")
+    axes = {}
+    if "epochs" in array.dims:
+        axes["epochs"], values = np.arange(len(values)), values.swapaxes(0, 1)
+    for name in ("freqs", "lags", "times"):
+        if name in array.dims:
+            is_lag = name == "times" and attrs.get("axis") == "lag"
+            axes["lags" if is_lag else name] = np.array(array.coords[name], float)
+    names = [str(name) for name in np.atleast_1d(con.names)]
+    chosen = None
+    if not isinstance(con.indices, str | None):
+        chosen = np.array(con.indices, int)
+    elif con.indices == "symmetric":
+        chosen = np.array(np.triu_indices(len(names)))
+    if "symmetry" in attrs:
+        kind = Kind(con.method, **{name: attrs[name] or "" for name in _KIND_ATTRS})
+    else:
+        kind, chosen, values = _adopt(con, names, chosen, values)
+    kept = {k: v for k, v in attrs.items() if k not in _CONTAINER_ATTRS}
+    table = Table(values, axes, names, chosen, kind, kept)
+    if "epochs" in axes and len(con.events):
+        metadata = (
+            con.metadata if con.metadata is not None and con.metadata.size else None
+        )
+        return replace(
+            table, events=con.events, event_id=con.event_id, metadata=metadata
+        )
+    return table
+
+
+def _adopt(
+    con: Container, names: list[str], chosen: Array | None, values: Array
+) -> tuple[Kind, Array | None, Array]:
+    """Guess the kind of another library's result, and drop its empty triangle."""
+    method = str(con.method)
+    seeds, targets = pairs = all_pairs(len(names)) if chosen is None else chosen
+    symmetric = method in _FOREIGN_SYMMETRIC or str(con.indices) == "symmetric"
+    keep = seeds != targets
+    if chosen is None and not values[seeds < targets].any():
+        keep = seeds > targets
+    elif chosen is None:
+        keep[:] = True
+    kind = Kind(method, method, "symmetric" if symmetric else "directed")
+    if method == "imcoh":
+        kind = Kind(method, method, "antisymmetric", "signed")
+    if keep.all():
+        return kind, chosen, values
+    return kind, pairs[:, keep], values[keep]

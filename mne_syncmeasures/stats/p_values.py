@@ -1,0 +1,124 @@
+"""From a stream of surrogate values to p-values, in constant memory."""
+
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from scipy.stats import false_discovery_control
+
+from .. import _checks as checks
+from .._kernels import tally as kernels
+from .._typing import Array
+from ..results.table import Kind
+
+TAILS = {"upper": 1, "lower": -1, "two-sided": 0}
+_MAX_FILE = 2**31
+
+
+def resolve_tail(tail: Any, kind: Kind) -> str:
+    """Name the tail, which may also be given as in MNE: 1, -1 or 0."""
+    if kind.scale == "angle":
+        raise ValueError(
+            f"{kind.label} is an angle, and no angle is more extreme than another. Test "
+            "the strength, such as method='plv' or 'coh'."
+        )
+    if tail is None:
+        return "two-sided" if kind.scale == "signed" else "upper"
+    names = {number: name for name, number in TAILS.items()}
+    return checks.choice(names.get(tail, tail), "tail", list(TAILS))
+
+
+def control_fdr(p_values: Array) -> Array:
+    """Adjust by Benjamini and Hochberg, leaving NaN out of the family."""
+    adjusted, known = p_values.copy(), ~np.isnan(p_values)
+    if known.any():
+        adjusted[known] = false_discovery_control(p_values[known])
+    return adjusted
+
+
+class Tally:
+    """Compares a flat array of observed values with surrogates, in two passes."""
+
+    def __init__(self, observed: Array, tail: str) -> None:
+        self.observed, self.tail = observed, TAILS[tail]
+        self.count, self.mean, self.squares, self.n_extreme = np.zeros(
+            (4, observed.size)
+        )
+        self.maxima: list[float] = []
+
+    def add(self, values: Array) -> None:
+        """Take a surrogate in the first pass."""
+        kernels.add_moments(values, self.count, self.mean, self.squares)
+
+    def standardize(self) -> None:
+        """End the first pass. The data counts as one more surrogate, as the null says."""
+        count, self._centre, squares = (
+            self.count.copy(),
+            self.mean.copy(),
+            self.squares.copy(),
+        )
+        kernels.add_moments(self.observed, count, self._centre, squares)
+        spread = np.sqrt(squares / np.maximum(count, 1))
+        varies = spread > kernels.TIE * np.abs(self._centre)
+        self._scale = np.divide(1, spread, out=np.zeros_like(spread), where=varies)
+        self._scale[np.isnan(self.observed)] = np.nan
+        self._limit = self._extremeness(self.observed) - 1e-7
+
+    def _extremeness(self, values: Array) -> Array:
+        return kernels.extremeness(values, self._centre, self._scale, self.tail)
+
+    def compare(self, values: Array) -> None:
+        """Take a surrogate in the second pass."""
+        extremeness = self._extremeness(values)
+        self.n_extreme += extremeness >= self._limit
+        self.maxima.append(np.fmax.reduce(extremeness, initial=-np.inf))
+
+    def results(self, correction: str | None) -> dict[str, Array]:
+        """Return the statistics, by their names in the result."""
+        untested = np.isnan(self.observed) | (self.count == 0)
+        plain = np.where(untested, np.nan, (1 + self.n_extreme) / (1 + self.count))
+        p_values = control_fdr(plain) if correction == "fdr" else plain
+        if correction == "max":
+            n_above = len(self.maxima) - np.searchsorted(
+                np.sort(self.maxima), self._limit
+            )
+            p_values = np.maximum(plain, (1 + n_above) / (1 + len(self.maxima)))
+        mean = np.where(self.count > 0, self.mean, np.nan)
+        std = np.sqrt(self.squares / np.where(self.count > 1, self.count - 1, np.nan))
+        with np.errstate(divide="ignore"):
+            z = (self.observed - mean) / np.where(
+                std > kernels.TIE * np.abs(mean), std, np.nan
+            )
+        return {
+            "p_values": p_values,
+            "uncorrected_p_values": plain,
+            "z_scores": z,
+            "null_mean": mean,
+            "null_std": std,
+        }
+
+
+def run_passes(
+    tallies: list[Tally], draw: Callable[[], Iterator[list[Array]]], n: int
+) -> None:
+    """Feed the tallies twice: from a temporary file if it fits, or by drawing again."""
+    size = n * sum(tally.observed.nbytes for tally in tallies)
+    spills = size < min(_MAX_FILE, shutil.disk_usage(tempfile.gettempdir()).free / 2)
+    with tempfile.TemporaryFile() as file:
+        for arrays in draw():
+            for tally, values in zip(tallies, arrays):
+                tally.add(values)
+                if spills:
+                    file.write(values.data)
+        for tally in tallies:
+            tally.standardize()
+        file.seek(0)
+        saved = (
+            [np.frombuffer(file.read(t.observed.nbytes)).copy() for t in tallies]
+            for _ in range(n)
+        )
+        for arrays in saved if spills else draw():
+            for tally, values in zip(tallies, arrays):
+                tally.compare(values)

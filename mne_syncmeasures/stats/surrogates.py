@@ -1,0 +1,224 @@
+"""Surrogate recordings."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from .. import _checks as checks
+from .._kernels import surrogates as kernels
+from .._pipeline.estimator import Estimator
+from .._pipeline.jobs import Jobs
+from .._pipeline.reader import Reader
+from .._pipeline.request import Request
+from .._pipeline.source import Source
+from .._typing import Array, Data, Picks, Seed
+
+_UNCOUPLED = "The channels are independent"
+_LINEAR = "The channels are a linear Gaussian process with the recorded cross-spectra"
+#: The null hypothesis of each kind.
+HYPOTHESES = {
+    "shuffle": f"{_UNCOUPLED} white noise.",
+    "time_shift": f"{_UNCOUPLED}, and not both locked to the stimulus or the clock.",
+    "trial_shuffle": f"{_UNCOUPLED}, apart from what is the same in every trial of a group.",
+    "fourier": f"{_UNCOUPLED} linear Gaussian processes.",
+    "aaft": f"{_UNCOUPLED} linear processes, seen through a monotonic distortion.",
+    "iaaft": f"{_UNCOUPLED} linear processes with the recorded values and spectra.",
+    "multivariate_fourier": f"{_LINEAR}.",
+    "multivariate_iaaft": f"{_LINEAR}, seen through a monotonic distortion.",
+}
+Groups = str | Sequence[Any] | Array | None
+
+
+@dataclass(frozen=True)
+class Randomizer:
+    """Makes surrogates of (channels, epochs, times), span by span."""
+
+    kind: str
+    spans: list[tuple[int, int]]
+    groups: Array
+    #: The measure sees coupling up to this shift.
+    reach: int = 0
+    #: The shortest shift as a share of the span.
+    share: float = 0.1
+    max_iter: int = 100
+
+    def __call__(
+        self, x: Array, rng: np.random.Generator, shared: bool, jobs: Jobs
+    ) -> Array:
+        """Return a new array. ``shared`` treats all channels alike."""
+        if self.kind == "trial_shuffle":
+            return np.array(
+                [signal[kernels.epoch_order(self.groups, rng)] for signal in x]
+            )
+        result, joint = x.copy(), self.kind.startswith("multivariate")
+        for start, stop in self.spans:
+            part = x[..., start:stop]
+            if self.kind == "time_shift":
+                least = max(self.reach + 1, int(self.share * (stop - start)))
+                part = kernels.time_shift(part, rng, shared, least)
+            elif self.kind.endswith("iaaft"):
+                part = kernels.iaaft(
+                    part, rng, shared, joint, self.max_iter, jobs.check
+                )
+            elif self.kind.endswith("fourier"):
+                part = kernels.fourier(part, rng, shared or joint)
+            else:
+                part = (kernels.aaft if self.kind == "aaft" else kernels.shuffle)(
+                    part, rng, shared
+                )
+            result[..., start:stop] = part
+        return result
+
+
+def trial_groups(kind: str, groups: Groups, request: Request) -> Array:
+    """Number the groups within which trials are permuted."""
+    source = request.source
+    if kind != "trial_shuffle":
+        checks.unused(f"with surrogate={kind!r}", groups=groups)
+        return np.zeros(source.n_epochs, int)
+    request.require_epochs("surrogate='trial_shuffle' permutes trials")
+    labels: Any = groups
+    if groups is None:
+        labels = (
+            np.zeros(source.n_epochs) if source.events is None else source.events[:, 2]
+        )
+    elif isinstance(groups, str):
+        if source.metadata is None:
+            raise ValueError(
+                f"groups={groups!r} names a column, but there is no metadata."
+            )
+        labels = source.metadata[checks.choice(groups, "groups", list(source.metadata))]
+    if np.shape(labels) != (source.n_epochs,):
+        raise ValueError(
+            f"groups needs one label for each of the {source.n_epochs} epochs that are "
+            f"left, got shape {np.shape(labels)}."
+        )
+    numbers, distinct = pd.factorize(np.asarray(labels), use_na_sentinel=False)
+    if len(distinct) == len(numbers):
+        raise ValueError(
+            "No two epochs share an event code or group, so none can be permuted. Pass "
+            "groups that join comparable trials, or surrogate='time_shift'."
+        )
+    return numbers
+
+
+def make_surrogates(
+    data: Data,
+    surrogate: str,
+    n_surrogates: int = 1,
+    rng: Seed = None,
+    *,
+    groups: Groups = None,
+    max_iter: int = 100,
+    picks: Picks = None,
+    reject_by_annotation: bool = True,
+    sfreq: float | None = None,
+) -> Iterator[Any]:
+    """Make random copies of a recording that keep some properties and lose the rest.
+
+    Parameters
+    ----------
+    data : mne.io.Raw | mne.Epochs | ndarray
+        The recording, preloaded or not. It is never modified.
+    surrogate : str
+        The kind; see Notes.
+    n_surrogates : int
+        How many to yield.
+    rng : int | numpy.random.Generator | None
+        The seed.
+    groups : str | array-like | None
+        For ``'trial_shuffle'``, a label for each epoch or a column of the metadata.
+        Trials are permuted within a group. None takes the event codes.
+    max_iter : int
+        The most iterations of the IAAFT kinds.
+    picks : str | list | slice | None
+        The channels to randomize. None takes the good data channels. The others, such
+        as stim channels, stay as they are.
+    reject_by_annotation : bool
+        Whether to treat the good spans of a Raw separately, and leave the rest as it is.
+    sfreq : float | None
+        Not needed, since no kind depends on the sampling rate.
+
+    Returns
+    -------
+    surrogates : iterator
+        Objects of the input's kind, with its info, events and annotations, made one at
+        a time. Each channel keeps its mean.
+
+    See Also
+    --------
+    surrogate_test : Test a measure against surrogates, much faster than by hand.
+
+    Notes
+    -----
+    ==========================  ==================================================
+    kind                        keeps, within each span or epoch
+    ==========================  ==================================================
+    ``'shuffle'``               each channel's values
+    ``'time_shift'``            each channel whole, rolled by its own amount
+    ``'trial_shuffle'``         each channel's trials, in an order of its own
+    ``'fourier'``               each channel's spectrum
+    ``'aaft'``                  its values, and roughly its spectrum
+    ``'iaaft'``                 its values, and closely its spectrum
+    ``'multivariate_fourier'``  all spectra and cross-spectra
+    ``'multivariate_iaaft'``    the values, and closely all spectra and cross-spectra
+    ==========================  ==================================================
+
+    The first six break the coupling. The last two keep its linear part.
+
+    Examples
+    --------
+    >>> import mne_syncmeasures as ms
+    >>> raw = ms.simulation.rossler_pair(coupling=0.05, rng=0)
+    >>> (copy,) = ms.make_surrogates(raw, "iaaft", rng=0)
+    >>> sorted(copy.get_data()[0]) == sorted(raw.get_data()[0])
+    True
+    """
+    checks.choice(surrogate, "surrogate", list(HYPOTHESES))
+    n_surrogates, random = (
+        checks.count(n_surrogates, "n_surrogates"),
+        checks.generator(rng),
+    )
+    if isinstance(data, mne.io.BaseRaw | mne.BaseEpochs):
+        with mne.use_log_level("error"):
+            data = data.copy().load_data()
+    elif sfreq is None:
+        sfreq = 1.0
+    options = dict(
+        picks=picks, reject_by_annotation=reject_by_annotation, tmin=None, tmax=None
+    )
+    request = Request(options | dict(data=data, sfreq=sfreq), min_channels=1)
+    estimator = Estimator()
+    estimator.min_samples, estimator.needs, estimator.piece_overlap = (
+        4,
+        "a surrogate",
+        0,
+    )
+    spans = Reader(request, estimator, request.nodes).layout.spans
+    randomize = Randomizer(
+        surrogate,
+        spans,
+        trial_groups(surrogate, groups, request),
+        max_iter=checks.count(max_iter, "max_iter"),
+    )
+    x = request.source.read(None, 0, request.source.n_times)
+    return (
+        _like(data, request.source, request.nodes, randomize(x, random, False, Jobs()))
+        for _ in range(n_surrogates)
+    )
+
+
+def _like(data: Any, source: Source, channels: list[int], x: Array) -> Any:
+    """Return a copy of the data with these channels replaced."""
+    x = x.swapaxes(0, 1) if source.is_epochs else x[:, 0]
+    if source.info is None:
+        result = np.array(data, float)
+        result[..., channels, :] = x
+        return result
+    return data.copy().apply_function(
+        lambda _: x, channels, channel_wise=False, verbose="error"
+    )

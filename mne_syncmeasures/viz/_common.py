@@ -1,0 +1,151 @@
+"""What the figures share: input, masks, colours, text and axes."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeAlias, TypeVar
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, Normalize
+from matplotlib.figure import Figure
+
+from .._docs import fill
+from .._typing import Array, Container
+from ..results.table import Kind, Table, unpack
+from ..stats.testing import SurrogateTest
+
+Mask: TypeAlias = Array | SurrogateTest | None
+Limits: TypeAlias = tuple[float | None, float | None]
+Colours: TypeAlias = str | Colormap | None
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+AXIS_LABELS = {"times": "Time (s)", "lags": "Lag (s)", "freqs": "Frequency (Hz)"}
+_MAPS = {"unsigned": "viridis", "signed": "RdBu_r", "angle": "twilight_shifted"}
+
+_OPTIONS = """\
+mask : ndarray of bool | SurrogateTest | None
+    Where the result is significant, in the shape of its data. A test gives its
+    ``significant(0.05)``, and is the default if it is passed as ``con``.
+vlim : tuple of (float | None)
+    The ends of the colour scale. By default it is symmetric for signed values.
+cmap : str | matplotlib.colors.Colormap | None
+    The colour map. By default it suits the kind of measure.
+axes : matplotlib.axes.Axes | list of matplotlib.axes.Axes | None
+    Where to draw, with one for each panel. None makes a new figure.
+show : bool
+    Whether to show the figure."""
+
+
+def plot(function: _F) -> _F:
+    """Document the options that figures share."""
+    function.__doc__ = fill(function, _OPTIONS)
+    return function
+
+
+def text(label: Any) -> str:
+    """Keep a dollar sign from starting a formula."""
+    return str(label).replace("$", r"\$")
+
+
+def pair_label(table: Table, seed: int, target: int) -> str:
+    """Name a pair, with an arrow if its order matters."""
+    if seed == target:
+        return text(table.names[seed])
+    ordered = table.kind.symmetry != "symmetric" or "lags" in table.axes
+    return text(f"{table.names[seed]} {'→' if ordered else '–'} {table.names[target]}")
+
+
+def read(con: Container | SurrogateTest, mask: Mask) -> tuple[Table, Table | None]:
+    """Return the result, and its mask as a table of ones and zeros."""
+    if isinstance(con, SurrogateTest):
+        con, mask = con.observed, con if mask is None else mask
+    table = unpack(con)
+    if mask is None:
+        return table, None
+    if isinstance(mask, SurrogateTest):
+        if (theirs := unpack(mask.observed)).names != table.names or not np.array_equal(
+            theirs.pairs, table.pairs
+        ):
+            raise ValueError(
+                "mask is a test of other pairs. Use the same picks and indices."
+            )
+        mask = mask.significant(output="raveled")
+    mask, n, rest = np.asarray(mask), len(table.names), table.values.shape[1:]
+    if mask.dtype != bool or mask.shape not in (table.values.shape, (n, n, *rest)):
+        raise ValueError(
+            f"mask must be a boolean array of shape {(n, n, *rest)} or "
+            f"{table.values.shape}, got {mask.dtype} of shape {mask.shape}."
+        )
+    rows = mask if mask.shape == table.values.shape else mask[*table.pairs]
+    symmetry = "directed" if table.kind.symmetry == "directed" else "symmetric"
+    return table, replace(table, values=rows.astype(float), kind=Kind("", "", symmetry))
+
+
+def colours(values: Array, kind: Kind, vlim: Limits, cmap: Colours) -> ScalarMappable:
+    """Choose the colour map and its range."""
+    known = values[np.isfinite(values)]
+    if not known.size:
+        raise ValueError("There is nothing to draw: these values are all NaN.")
+    low, high = known.min(), known.max()
+    if kind.scale != "unsigned":
+        high = np.pi if kind.scale == "angle" else max(-low, high)
+        low = -high
+    if low == high:
+        low, high = min(low, 0), max(high, 0) or 1
+    norm = Normalize(
+        low if vlim[0] is None else vlim[0], high if vlim[1] is None else vlim[1]
+    )
+    return ScalarMappable(
+        norm, plt.get_cmap(cmap or _MAPS[kind.scale]).with_extremes(bad="0.85")
+    )
+
+
+def panels(
+    axes: Any, shape: tuple[int, int], size: tuple[float, float], **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """Return the user's axes or new ones, as a flat list, with their figure."""
+    if axes is None:
+        axes = plt.subplots(*shape, figsize=size, layout="constrained", **options)[1]
+    flat = list(np.ravel(axes))
+    if len(flat) != shape[0] * shape[1] or not all(isinstance(ax, Axes) for ax in flat):
+        raise ValueError(
+            f"axes must be {shape[0] * shape[1]} matplotlib Axes, got {axes!r}."
+        )
+    return flat[0].get_figure(root=True), flat
+
+
+def finish(figure: Figure, show: bool) -> Figure:
+    """Show the figure, if asked and if there is a screen for it."""
+    if show and plt.get_backend().lower() not in (
+        "agg",
+        "pdf",
+        "ps",
+        "svg",
+        "cairo",
+        "pgf",
+    ):
+        plt.show()
+    return figure
+
+
+def require_positions(info: mne.Info, picks: list[int]) -> Array:
+    """Return the channels' positions in metres."""
+    positions = np.array([info["chs"][pick]["loc"][:3] for pick in picks])
+    if (missing := ~np.isfinite(positions).all(axis=1) | ~positions.any(axis=1)).any():
+        raise ValueError(
+            f"Channel {info.ch_names[picks[missing.argmax()]]!r} has no position. Call "
+            "set_montage on the data, and pass its info."
+        )
+    return positions
+
+
+def draw_head(info: mne.Info, ax: Axes) -> Array:
+    """Draw MNE's outline of the head, and return where it puts the channels."""
+    n_before = len(ax.collections)
+    mne.viz.plot_sensors(info, ch_type="all", axes=ax, show=False)
+    dots = ax.collections[n_before]
+    dots.set_visible(False)
+    return np.array(dots.get_offsets())
