@@ -1,20 +1,12 @@
 from . import datasets, simulation, viz
 from .measures.cluster import SynchronizationCluster, synchronization_cluster
 from .measures.coherence import coherence, partial_coherence
-from .measures.correlation import (
-    cross_correlation,
-    direction_index,
-    nonlinear_correlation,
-)
+from .measures.correlation import cross_correlation, direction_index, nonlinear_correlation
 from .measures.embedding import Embedding, estimate_embedding
 from .measures.ensemble import ensemble_synchronization
 from .measures.events import detect_events, event_synchronization
 from .measures.granger import granger_causality
-from .measures.information import (
-    multi_information,
-    mutual_information,
-    transfer_entropy,
-)
+from .measures.information import multi_information, mutual_information, transfer_entropy
 from .measures.interdependence import nonlinear_interdependence
 from .measures.likelihood import synchronization_likelihood
 from .measures.mean_field import mean_field

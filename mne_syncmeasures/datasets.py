@@ -87,9 +87,7 @@ def visual_erp(*, url: str | None = None) -> mne.io.BaseRaw:
     (``sccn/eeglab``). That repository's BSD licence names only its code.
     """
     path = _fetch(_VISUAL_ERP, url) / "eeglab_data.set"
-    return mne.io.read_raw_eeglab(
-        path, eog=["EOG1", "EOG2"], preload=True, verbose="error"
-    )
+    return mne.io.read_raw_eeglab(path, eog=["EOG1", "EOG2"], preload=True, verbose="error")
 
 
 def seizure_ecog(*, url: str | None = None) -> mne.io.BaseRaw:
@@ -106,8 +104,8 @@ def seizure_ecog(*, url: str | None = None) -> mne.io.BaseRaw:
     Returns
     -------
     raw : mne.io.Raw
-        76 ECoG contacts with positions and 2 ECG channels, at 999.412 Hz, preloaded and
-        unfiltered. The onset is annotated at 10.229 s.
+        76 ECoG contacts and 2 ECG channels, at 999.412 Hz, preloaded and unfiltered. The
+        onset is annotated at 10.229 s. The 12 contacts BTM and BTP have no position.
 
     Notes
     -----
@@ -119,9 +117,7 @@ def seizure_ecog(*, url: str | None = None) -> mne.io.BaseRaw:
     raw = mne.io.read_raw_edf(folder / "sample_ecog.edf", preload=True, verbose="error")
     types = {name: "ecg" if name.startswith("EKG") else "ecog" for name in raw.ch_names}
     raw.set_channel_types(types, verbose="error")
-    table = pd.read_csv(
-        folder / "sample_ecog_electrodes.tsv", sep="\t", index_col="name"
-    )
+    table = pd.read_csv(folder / "sample_ecog_electrodes.tsv", sep="\t", index_col="name")
     positions = dict(zip(table.index, table[["x", "y", "z"]].to_numpy()))
     montage = mne.channels.make_dig_montage(positions, coord_frame="head")
-    return raw.set_montage(montage, verbose="error")
+    return raw.set_montage(montage, on_missing="ignore", verbose="error")

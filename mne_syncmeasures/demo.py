@@ -37,9 +37,7 @@ def _load(path: Path | None) -> mne.BaseEpochs:
     epochs.pick("data", exclude="bads")
     if len(epochs.ch_names) > _MOST_CHANNELS:
         types = np.array(epochs.get_channel_types())
-        same = np.flatnonzero(
-            types == ("eeg" if np.sum(types == "eeg") > 2 else types[-1])
-        )
+        same = np.flatnonzero(types == ("eeg" if np.sum(types == "eeg") > 2 else types[-1]))
         epochs.pick(same[:: -(-len(same) // _MOST_CHANNELS)])
         print(f"Kept {len(epochs.ch_names)} of the {len(types)} channels, for speed.")
     if epochs.info["sfreq"] > 1.5 * _SFREQ:
@@ -62,12 +60,7 @@ def _run(path: Path | None, folder: Path) -> None:
     rise = values.max(axis=-1) - np.ma.median(values, axis=-1)
     i, j, row = np.unravel_index(rise.argmax(), rise.shape)
     peak = values[i, j, row].argmax()
-    seed, target, lag, moment = (
-        con.names[i],
-        con.names[j],
-        con.lags[row],
-        con.times[peak],
-    )
+    seed, target, lag, moment = (con.names[i], con.names[j], con.lags[row], con.times[peak])
     leader = "neither leads" if lag == 0 else f"{seed if lag > 0 else target} leads"
     print(
         f"Largest rise: seed {seed}, target {target}, at {moment:.3f} s and lag "
@@ -98,9 +91,7 @@ def _run(path: Path | None, folder: Path) -> None:
 
 
 def _main() -> None:
-    parser = argparse.ArgumentParser(
-        "python -m mne_syncmeasures.demo", description=__doc__
-    )
+    parser = argparse.ArgumentParser("python -m mne_syncmeasures.demo", description=__doc__)
     parser.add_argument("epochs", nargs="?", type=Path, help="a -epo.fif file")
     parser.add_argument(
         "--output", type=Path, default=Path("demo_output"), help="for the figures"

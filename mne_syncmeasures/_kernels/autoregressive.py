@@ -26,9 +26,7 @@ def _designs(run: Array, order: int) -> Iterator[Array]:
     size = max(256, _DESIGN_ITEMS // (n_channels * (order + 1)))
     for epoch in range(0, n_epochs, step := max(1, size // n_rows)):
         for row in range(0, n_rows, size):
-            part = windows[:, epoch : epoch + step, row : row + size].transpose(
-                0, 3, 1, 2
-            )
+            part = windows[:, epoch : epoch + step, row : row + size].transpose(0, 3, 1, 2)
             yield np.ascontiguousarray(part).reshape(n_channels, order + 1, -1)
 
 
@@ -78,9 +76,9 @@ def pair_covariances(
     each = np.arange(len(xs[0]))
     own = lagged_covariance(xs, xs, order, each, each)
     blocks[:, 0, 0] = own[seeds]
-    blocks[:, 1, 1] = (
-        own if ys is xs else lagged_covariance(ys, ys, order, each, each)
-    )[targets]
+    blocks[:, 1, 1] = (own if ys is xs else lagged_covariance(ys, ys, order, each, each))[
+        targets
+    ]
     blocks[:, 0, 1] = lagged_covariance(xs, ys, order, seeds, targets)
     blocks[:, 1, 0] = blocks[:, 0, 1].swapaxes(1, 2)
     return _arranged(blocks)
@@ -156,9 +154,7 @@ class Models(NamedTuple):
         """
         inverse, rows = self._parts()
         n_models, m = len(rows), self.m
-        columns = inverse.reshape(n_models, inverse.shape[1], -1, m).transpose(
-            0, 3, 2, 1
-        )
+        columns = inverse.reshape(n_models, inverse.shape[1], -1, m).transpose(0, 3, 2, 1)
         columns = np.ascontiguousarray(columns)
         b = columns @ rows.swapaxes(1, 2)[:, None]
         added = np.sum(b * np.linalg.solve(columns @ columns.swapaxes(2, 3), b), axis=2)
@@ -194,16 +190,12 @@ def whiteness(runs: Sequence[Array], coefficients: Array) -> float:
     whitener = np.linalg.inv(np.linalg.cholesky(noise)).T
     errors, statistic = [e @ whitener for e in errors], 0.0
     for lag in range(1, n_lags + 1):
-        sums = sum(
-            e[:, lag:].reshape(-1, m).T @ e[:, :-lag].reshape(-1, m) for e in errors
-        )
+        sums = sum(e[:, lag:].reshape(-1, m).T @ e[:, :-lag].reshape(-1, m) for e in errors)
         statistic += np.sum(sums**2) / sum(e[:, lag:, 0].size for e in errors)
     return float(special.chdtrc(m * m * (n_lags - order), statistic))
 
 
-def without_link(
-    covariance: Array, coefficients: Array, source: int, target: int
-) -> Array:
+def without_link(covariance: Array, coefficients: Array, source: int, target: int) -> Array:
     """Refit one equation of one model without a source."""
     m = len(coefficients)
     kept = np.flatnonzero(np.arange(len(covariance) - m) % m != source)

@@ -35,9 +35,7 @@ def auto_information(segments: list[Array], lags: Array) -> Array:
     return np.array(result)
 
 
-def false_neighbors(
-    segments: list[Array], dims: Array, delay: int, theiler: int
-) -> Array:
+def false_neighbors(segments: list[Array], dims: Array, delay: int, theiler: int) -> Array:
     """Return the share of false nearest neighbours in each dimension."""
     shares = []
     for dim in dims:

@@ -58,9 +58,7 @@ def nearest(x: Array, couples: Array, dim: int, delay: int) -> tuple[Array, Arra
             for d in range(1 - min(top + TILE, n), n - top):
                 i = max(top, -d)
                 j, length = i + d, min(top + TILE, n, n - d) - i
-                diagonal(
-                    a, i * LANES, b, j * LANES, LANES, length, dim, delay, work, cells
-                )
+                diagonal(a, i * LANES, b, j * LANES, LANES, length, dim, delay, work, cells)
                 for t in range(length):
                     cell = load(cells, t * LANES)
                     row, column = (i + t) * LANES, (n + j + t) * LANES
@@ -220,9 +218,7 @@ def count_by_table(
                         counters = count_bits(counters, bits, run)
                         row += n_rows * row_bytes
                     store_counters(recent, at, counters)
-        if (first // LANES + 1) % _GROUPS_PER_BYTE == 0 or first + LANES >= len(
-            couples
-        ):
+        if (first // LANES + 1) % _GROUPS_PER_BYTE == 0 or first + LANES >= len(couples):
             for target in range(n_targets):
                 for t in range(n):
                     into, source = counts[target, t], recent[(target * n + t) * width :]
@@ -251,7 +247,7 @@ def count_directly(
         for slot in range(2 * len(couples)):
             k, other = couples[slot // 2, slot % 2], couples[slot // 2, 1 - slot % 2]
             for t in range(n):
-                d = np.int64(partners[target, slot, t]) - t
+                d = int(partners[target, slot, t]) - t
                 stop = min(t + max_lag + 1, n, n - d)
                 for i in range(max(t - max_lag, 0, -d), stop, LANES):
                     a, b = k * n_times + i, other * n_times + i + d

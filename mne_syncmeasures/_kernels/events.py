@@ -75,9 +75,7 @@ def _count_adaptive(
         # A merge without branches: the step is written again until i moves on.
         wait = a[i] - b[j]
         matches = wait < min(a_limits[i], b_limits[j]) - _SAME
-        steps[i - np.uint64(first)] = (
-            0.5 if wait <= _SAME else (1.0 if matches else 0.0)
-        )
+        steps[i - np.uint64(first)] = 0.5 if wait <= _SAME else (1.0 if matches else 0.0)
         behind = b[j + one] <= a[i] + _SAME
         i, j = i + np.uint64(not behind), j + np.uint64(behind)
 

@@ -297,9 +297,7 @@ def _binned_entropy(
 
 
 @kernel
-def by_bins(
-    bins: Array, terms: Array, sizes: Array, n_bins: int, digamma: Array
-) -> Array:
+def by_bins(bins: Array, terms: Array, sizes: Array, n_bins: int, digamma: Array) -> Array:
     """Return each term from histograms."""
     result = np.zeros(len(terms))
     for place in range(len(terms)):

@@ -74,9 +74,7 @@ def interdependence(
 ) -> Array:
     """Return (pairs, methods, lags, times), with one time unless ``resolved``."""
     (n, k), width = neighbors.shape[1:], vectors.shape[2]
-    result = np.full(
-        (len(seeds), len(methods), len(lags), n if resolved else 1), np.nan
-    )
+    result = np.full((len(seeds), len(methods), len(lags), n if resolved else 1), np.nan)
     conditional, n_left = np.empty(n), np.empty(n, np.int64)
     for pair in range(len(seeds)):
         flat, radii = vectors[seeds[pair]].ravel(), own[seeds[pair]]
@@ -137,9 +135,7 @@ def _rank_terms(
                         left += 1
                 if left:
                     best = (left + 1) / 2
-                    terms[target, place, row] = (chance - ranks / left) / (
-                        chance - best
-                    )
+                    terms[target, place, row] = (chance - ranks / left) / (chance - best)
     return terms
 
 
@@ -171,13 +167,7 @@ def n_recurrences(n: int, theiler: int, horizon: int, p_ref: float) -> Array:
 
 
 def recurrences(
-    x: Array,
-    rows: slice,
-    counts: Array,
-    dim: int,
-    delay: int,
-    theiler: int,
-    horizon: int,
+    x: Array, rows: slice, counts: Array, dim: int, delay: int, theiler: int, horizon: int
 ) -> Array:
     """Return (channels, rows, words): a bit for each of a vector's nearest."""
     most, mine = counts[rows].max(), counts[rows, None] - 1

@@ -19,7 +19,7 @@ _OUTSIDE = 1e100
 
 @inline
 def _row_size(k: int) -> int:
-    """A list of keys is one zero, then whole vectors of keys in rising order."""
+    """Size a list of keys: one zero, then whole vectors of keys in rising order."""
     return 1 + (k + LANES - 1) // LANES * LANES
 
 
@@ -59,9 +59,7 @@ def scan(x: Array, dim: int, delay: int, k: int, first: int, last: int) -> Array
             diagonal(rows, 0, y, top + d, 1, length, dim, delay, work, cells)
             n_hits, lanes = np.uint64(0), (1 << min(LANES, last - d)) - 1
             for t in range(length):
-                limit = higher(
-                    splat(worst[np.uint64(top + t)]), load(worst, top + d + t)
-                )
+                limit = higher(splat(worst[np.uint64(top + t)]), load(worst, top + d + t))
                 found = at_most(load(cells, t * LANES), limit) & lanes
                 hits[n_hits] = t << LANES | found
                 n_hits += np.uint64(found != 0)
@@ -153,10 +151,7 @@ def search(tree: Tree, k: int, theiler: int, places: Array) -> tuple[Array, int]
             if node < n_leaves:
                 left = _box_distance(tree, 2 * node, query)
                 right = _box_distance(tree, 2 * node + 1, query)
-                nodes[depth], bounds[depth] = (
-                    2 * node + (left <= right),
-                    max(left, right),
-                )
+                nodes[depth], bounds[depth] = (2 * node + (left <= right), max(left, right))
                 nodes[depth + 1], bounds[depth + 1] = nodes[depth] ^ 1, min(left, right)
                 depth += 2
                 continue
@@ -166,9 +161,7 @@ def search(tree: Tree, k: int, theiler: int, places: Array) -> tuple[Array, int]
                 for c in range(dim):
                     difference = splat(query[c]) - load(columns, c * stride + at)
                     distance = distance + difference * difference
-                found = (
-                    at_most(distance, splat(worst)) & (1 << min(LANES, stop - at)) - 1
-                )
+                found = at_most(distance, splat(worst)) & (1 << min(LANES, stop - at)) - 1
                 store(cells, 0, distance)
                 while found:
                     lane = first_bit(found)

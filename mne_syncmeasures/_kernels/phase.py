@@ -55,9 +55,7 @@ def _bin(turns: float, n_bins: int) -> float:
     """Bin on [0, 1). A value that rounding puts just below an edge counts as on it."""
     turns += 1e-10
     return (
-        min((turns - np.floor(turns)) * n_bins, n_bins - 0.5)
-        if turns == turns
-        else n_bins
+        min((turns - np.floor(turns)) * n_bins, n_bins - 0.5) if turns == turns else n_bins
     )
 
 
@@ -91,11 +89,7 @@ def conditional_sums(
     bins = np.empty(x.shape[2], np.uint32)
     for batch in range(x.shape[1]):
         for pair in range(len(seeds)):
-            a, b, out = (
-                x[seeds[pair], batch],
-                y[targets[pair], batch],
-                sums[pair, batch],
-            )
+            a, b, out = (x[seeds[pair], batch], y[targets[pair], batch], sums[pair, batch])
             if pair == 0 or seeds[pair] != seeds[pair - 1]:
                 for t in range(len(bins)):
                     bins[t] = _bin(a[t] * (1 / _TURN), n_bins)
@@ -168,9 +162,7 @@ def directionality(x: Array, y: Array, seeds: Array, targets: Array) -> Array:
         projections = ((first[_TERMS[:9, 0]] * second[_TERMS[:9, 1]]) @ steps.T).T
         projections = np.hstack([projections.conj(), projections[:, 1:]])
         power = np.abs(_fit(moments[*_MOMENTS.T], projections)) ** 2
-        on_x, on_y = np.sqrt(
-            [power[0] @ _TERMS[:, 1] ** 2, power[1] @ _TERMS[:, 0] ** 2]
-        )
+        on_x, on_y = np.sqrt([power[0] @ _TERMS[:, 1] ** 2, power[1] @ _TERMS[:, 0] ** 2])
         if on_x + on_y > 1e-9:
             result[pair, batch, 0] = (on_y - on_x) / (on_x + on_y)
         result[pair, batch, 1] = abs(moments[1, -1]) / moments[0, 0].real

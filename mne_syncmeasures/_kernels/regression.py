@@ -45,10 +45,7 @@ def _explained(x: Array, y: Array, n_bins: int) -> Array:
     if width < 1e-12:
         return np.full(n_targets, np.inf)
     scale, own = n_bins / width, np.zeros((2 * n_bins, 3))
-    plain, weighted = (
-        np.zeros((2 * n_bins, n_targets)),
-        np.zeros((2 * n_bins, n_targets)),
-    )
+    plain, weighted = (np.zeros((2 * n_bins, n_targets)), np.zeros((2 * n_bins, n_targets)))
     squares = np.zeros(n_targets)
     for t in range(n):
         half, u = (
@@ -71,9 +68,7 @@ def _explained(x: Array, y: Array, n_bins: int) -> Array:
             left = min(max((place - 1) // 2, 0), len(occupied) - 2)
             a, b = occupied[left], occupied[left + 1]
             level = (plain[2 * a, target] + plain[2 * a + 1, target]) / counts[a]
-            slope = (plain[2 * b, target] + plain[2 * b + 1, target]) / counts[
-                b
-            ] - level
+            slope = (plain[2 * b, target] + plain[2 * b + 1, target]) / counts[b] - level
             slope /= b - a
             level -= slope * (a + 0.5)
             residual += level * (level * own[half, 0] - 2 * plain[half, target])
@@ -96,7 +91,5 @@ def explained(
         columns = np.ascontiguousarray(y[targets[mine]].T)
         for place, lag in enumerate(lags):
             a = x[seed, max(0, -lag) : n - max(0, lag)]
-            result[mine, place] = _explained(
-                a, columns[max(0, lag) :][: len(a)], n_bins
-            )
+            result[mine, place] = _explained(a, columns[max(0, lag) :][: len(a)], n_bins)
     return result

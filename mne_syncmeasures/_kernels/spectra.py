@@ -26,9 +26,7 @@ def spectra(x: Array, taper: Array, hop: int, bins: Array) -> tuple[Array, Array
 
 def amplitudes(power: Array) -> Array:
     """Return the root of each bin's power, NaN if that is only rounding error."""
-    return np.sqrt(
-        np.where(power[:, :-1] > 1e-22 * power[:, -1:], power[:, :-1], np.nan)
-    )
+    return np.sqrt(np.where(power[:, :-1] > 1e-22 * power[:, -1:], power[:, :-1], np.nan))
 
 
 def n_independent(taper: Array, hop: int, runs: list[int]) -> float:

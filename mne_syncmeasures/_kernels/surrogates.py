@@ -29,9 +29,7 @@ def time_shift(x: Array, rng: Generator, shared: bool, least: int) -> Array:
     n, result = x.shape[-1], np.empty_like(x)
     for epoch in range(x.shape[1]):
         if shared:
-            result[:, epoch] = np.roll(
-                x[:, epoch], rng.integers(least, n - least + 1), -1
-            )
+            result[:, epoch] = np.roll(x[:, epoch], rng.integers(least, n - least + 1), -1)
             continue
         # Gaps of at least `least` around the circle keep every two channels apart.
         gap = min(least, n // (len(x) + 1))
@@ -45,9 +43,7 @@ def time_shift(x: Array, rng: Generator, shared: bool, least: int) -> Array:
 def epoch_order(groups: Array, rng: Generator) -> Array:
     """Return a permutation that keeps each epoch within its group."""
     order = np.empty(len(groups), int)
-    order[np.argsort(groups, kind="stable")] = np.lexsort(
-        (rng.random(len(groups)), groups)
-    )
+    order[np.argsort(groups, kind="stable")] = np.lexsort((rng.random(len(groups)), groups))
     return order
 
 
@@ -87,9 +83,7 @@ def _ranked_like(x: Array, values: Array) -> Array:
     mask = (1 << n.bit_length()) - 1
     keys = _sort_keys(np.ascontiguousarray(x).reshape(-1, n), mask)
     keys.sort()
-    return _place(keys, mask, np.ascontiguousarray(values).reshape(-1, n)).reshape(
-        x.shape
-    )
+    return _place(keys, mask, np.ascontiguousarray(values).reshape(-1, n)).reshape(x.shape)
 
 
 def aaft(x: Array, rng: Generator, shared: bool) -> Array:
@@ -137,9 +131,7 @@ def iaaft(
             check()
             spectrum = fft.rfft(current)
             if joint:
-                spectrum = wanted * np.exp(
-                    1j * np.angle(np.vecdot(wanted, spectrum, axis=0))
-                )
+                spectrum = wanted * np.exp(1j * np.angle(np.vecdot(wanted.T, spectrum.T)))
             else:
                 _impose(spectrum, sizes)
             previous, current = current, _ranked_like(fft.irfft(spectrum, n), values)

@@ -58,9 +58,7 @@ class Analysis:
     def _shape(self) -> tuple[int, ...]:
         request, estimator = self.request, self.estimator
         n_rows = (
-            len(request.nodes) ** 2
-            if request.chosen is None
-            else request.chosen.shape[1]
+            len(request.nodes) ** 2 if request.chosen is None else request.chosen.shape[1]
         )
         sizes = [
             1 if estimator.is_global else n_rows,
@@ -113,7 +111,8 @@ class Analysis:
         place = {channel: i for i, channel in enumerate(self.channels)}
         read_as = np.array([place.get(channel, -1) for channel in request.nodes])
         directed = any(kind.symmetry == "directed" for kind in estimator.kinds)
-        pairs = Pairs.build(*read_as[self.rows], directed and not one_way)
+        seeds, targets = read_as[self.rows]
+        pairs = Pairs.build(seeds, targets, directed and not one_way)
         request.record(**estimator.calibrate(reader, pairs.seeds, pairs.targets, jobs))
         stages = Stages(
             estimator, pairs.seeds, pairs.targets, reader.names, reader.tolerance
@@ -154,11 +153,7 @@ class Analysis:
             None if request.chosen is None and not estimator.is_global else self.rows,
             kind,
             attrs,
-            *(
-                ()
-                if request.average
-                else (source.events, source.event_id, source.metadata)
-            ),
+            *(() if request.average else (source.events, source.event_id, source.metadata)),
         )
 
     def unwrap(self, results: list[Any], jobs: Jobs) -> Any:

@@ -47,9 +47,7 @@ def nodes_and_pairs(
             "indices must be (seeds, targets), such as (['Fz', 'Fz'], ['Cz', 'Pz']), "
             f"got {indices!r}."
         )
-    seeds, targets = (
-        checks.positions(side, source.names, "indices") for side in indices
-    )
+    seeds, targets = (checks.positions(side, source.names, "indices") for side in indices)
     if len(seeds) != len(targets) or not seeds:
         raise ValueError(
             f"indices pairs seeds and targets one by one, but has {len(seeds)} seeds "
@@ -106,12 +104,4 @@ class Pairs:
         needed = (same if directed else either) == np.arange(len(seeds))
         home = np.flatnonzero(needed & ((seeds != targets) | (size == 1)))
         home = home[np.argsort(seeds[home], kind="stable")]
-        return cls(
-            seeds[home], targets[home], home, same, either, seeds != seeds[either]
-        )
-
-    def swapped(self) -> "Pairs":
-        """Put each pair's reverse into its row."""
-        return Pairs(
-            self.targets, self.seeds, self.home, self.same, self.either, self.reverse
-        )
+        return cls(seeds[home], targets[home], home, same, either, seeds != seeds[either])

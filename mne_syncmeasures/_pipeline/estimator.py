@@ -73,11 +73,7 @@ class Estimator:
         self.given = np.array([channels.index(c) for c in self.given_channels], int)
 
     def calibrate(
-        self,
-        reader: "Reader",
-        seeds: Array,
-        targets: Array,
-        jobs: Jobs,
+        self, reader: "Reader", seeds: Array, targets: Array, jobs: Jobs
     ) -> dict[str, Any]:
         """Check or choose options that depend on the data, and return the chosen."""
         return {}

@@ -173,9 +173,7 @@ def _run_alone(
     return list(function(*task, jobs)), jobs
 
 
-def split(
-    n_items: int, seconds: float, *, least: int = 1, unit: int = 1
-) -> list[slice]:
+def split(n_items: int, seconds: float, *, least: int = 1, unit: int = 1) -> list[slice]:
     """Cut items of the given cost into even tasks, in multiples of ``unit``."""
     n_tasks = max(least, round(n_items * seconds / TASK_SECONDS))
     size = -(-n_items // (n_tasks * unit)) * unit

@@ -109,9 +109,7 @@ class Layout:
         needed = max(estimator.min_samples, estimator.min_span)
         if not usable:
             longest = max(stop - start for _, (start, stop) in spans)
-            holder = (
-                "each epoch" if request.source.is_epochs else "the longest good span"
-            )
+            holder = "each epoch" if request.source.is_epochs else "the longest good span"
             raise ValueError(
                 f"Too few samples: {needed} are needed for {estimator.needs}, but "
                 f"{holder} has {longest}. Use longer data or change these options."
@@ -145,11 +143,7 @@ class Layout:
         return blocks
 
     def _windows(self, start: int, stop: int) -> list[Cut]:
-        origin, size, step = (
-            self._request.start,
-            self._request.window,
-            self._request.step,
-        )
+        origin, size, step = (self._request.start, self._request.window, self._request.step)
         first, last = -((origin - start) // step), (stop - size - origin) // step
         return [
             Cut(origin + i * step, origin + i * step + size, size, i)
@@ -161,9 +155,7 @@ class Layout:
         if estimator.resolved_by:
             first = start - self._request.start
             return [
-                Cut(
-                    start, stop, length, slice(first, first + length - estimator.extent)
-                )
+                Cut(start, stop, length, slice(first, first + length - estimator.extent))
             ]
         size, overlap = estimator.block, estimator.piece_overlap
         if overlap is None or length <= 2 * size:
@@ -171,8 +163,7 @@ class Layout:
         starts = range(start, stop - size, size)
         stops = [*(a + overlap for a in starts[1:]), stop]
         return [
-            Cut(a, b, length, None, a == start, b == stop)
-            for a, b in zip(starts, stops)
+            Cut(a, b, length, None, a == start, b == stop) for a, b in zip(starts, stops)
         ]
 
 

@@ -38,9 +38,7 @@ def measure(define: Callable[_P, Analysis]) -> Callable[_P, Container]:
     function: Any = public(run)
     function._define = define
     function.__annotations__ = define.__annotations__ | {"return": Container}
-    function.__signature__ = inspect.signature(define).replace(
-        return_annotation=Container
-    )
+    function.__signature__ = inspect.signature(define).replace(return_annotation=Container)
     return function
 
 

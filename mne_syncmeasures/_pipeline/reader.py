@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import _checks as checks
-from .._kernels.scan import moments
+from .._kernels.scan import is_flat, moments
 from .._typing import Array
 from .estimator import BLOCK, Estimator
 from .layout import Block, Layout
@@ -22,9 +22,7 @@ class Reader:
     other. Each good span of a Raw loses its own mean.
     """
 
-    def __init__(
-        self, request: Request, estimator: Estimator, channels: list[int]
-    ) -> None:
+    def __init__(self, request: Request, estimator: Estimator, channels: list[int]) -> None:
         self.source = source = request.source
         self.names = [source.names[channel] for channel in channels]
         source.load(np.array(channels))
@@ -39,7 +37,7 @@ class Reader:
         if not source.holds_events:
             self._measure()
         if estimator.subtract_evoked and source.n_epochs > 1:
-            self._evoked = source.read(None, 0, source.n_times).mean(1, keepdims=True)
+            self._find_evoked()
         estimator.bind(channels, self.scales)
 
     def _measure(self) -> None:
@@ -67,6 +65,17 @@ class Reader:
             )
         #: Standardized samples that stay this close together are flat.
         self.tolerance = _ROUNDING * size / self.scales
+
+    def _find_evoked(self) -> None:
+        x = self.source.read(None, 0, self.source.n_times)
+        self._evoked = x.mean(1, keepdims=True)
+        # Subtracting it would hide an epoch that is flat.
+        for block in self.layout.blocks[: self.layout.blocks_per_epoch]:
+            for cut in block.cuts:
+                start, stop = block.start + cut.start, block.start + cut.stop
+                refuse_flat(
+                    is_flat(x, start, stop, self.tolerance * self.scales), self.names
+                )
 
     def _scan(self, parts: list[tuple[int, int]]) -> tuple[int, Array, Array]:
         """Return the count, mean and summed squared deviations of one span."""
@@ -108,6 +117,17 @@ class Reader:
         return x
 
 
+def refuse_flat(flat: Array, names: list[str]) -> None:
+    """Raise if a channel is flat in a part of the data that cannot be left out."""
+    if flat.any():
+        raise ValueError(
+            "Flat in some epochs, spans or windows: "
+            f"{checks.listing(np.array(names)[flat].tolist())}. This measure pools them "
+            "and cannot leave a part out. Drop those epochs (see the flat option of "
+            "mne.Epochs), annotate the time as BAD, or leave the channel out."
+        )
+
+
 @dataclass(frozen=True)
 class Loaded:
     """All that a layout reads, in memory: (channels, epochs, times) from ``start``."""
@@ -129,8 +149,6 @@ class Loaded:
 
     def __call__(self, block: Block) -> Array:
         """Return a new array (channels, epochs, times)."""
-        epochs = (
-            slice(None) if block.epoch is None else slice(block.epoch, block.epoch + 1)
-        )
+        epochs = slice(None) if block.epoch is None else slice(block.epoch, block.epoch + 1)
         times = slice(block.start - self.start, block.stop - self.start)
         return self.samples[:, epochs, times].copy()

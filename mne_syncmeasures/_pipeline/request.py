@@ -31,9 +31,7 @@ class Request:
             )
         self.average = checks.flag(options.get("average", True), "average")
         self.spans = source.good_spans(
-            checks.flag(
-                options.get("reject_by_annotation", True), "reject_by_annotation"
-            )
+            checks.flag(options.get("reject_by_annotation", True), "reject_by_annotation")
         )
         self.start = self._sample("tmin", 0)
         self.stop = self._sample("tmax", source.n_times - 1) + 1
@@ -67,9 +65,7 @@ class Request:
 
     def _resolve_windows(self) -> None:
         self.window = self.duration("window")
-        self.step = (
-            self.window if self.options["step"] is None else self.duration("step")
-        )
+        self.step = self.window if self.options["step"] is None else self.duration("step")
         self.record(step=self.step / self.sfreq)
         if self.window > self.stop - self.start:
             raise ValueError(
@@ -136,12 +132,9 @@ class Request:
             values = np.empty(0)
         if values.ndim != 1 or not values.size:
             raise TypeError(
-                f"{name} must be a frequency or a list of them, "
-                f"got {self.options[name]!r}."
+                f"{name} must be a frequency or a list of them, got {self.options[name]!r}."
             )
-        if not np.all(
-            (values >= 0 if zero else values > 0) & (values <= self.sfreq / 2)
-        ):
+        if not np.all((values >= 0 if zero else values > 0) & (values <= self.sfreq / 2)):
             raise ValueError(
                 f"{name} must lie between 0 and the Nyquist frequency, "
                 f"{self.sfreq / 2:g} Hz, got {self.options[name]}."

@@ -78,8 +78,7 @@ class Source:
             return [(0, self.n_times)]
         notes = self.data.annotations
         bad = np.array(
-            [text.upper().startswith(("BAD", "EDGE")) for text in notes.description],
-            bool,
+            [text.upper().startswith(("BAD", "EDGE")) for text in notes.description], bool
         )
         onsets = notes.onset[bad] - self.data.first_time
         edges = self.sample(np.array([onsets, onsets + notes.duration[bad]]))

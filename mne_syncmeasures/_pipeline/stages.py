@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _checks as checks
 from .._kernels.scan import is_flat
 from .._typing import Array
 from .estimator import Estimator
 from .jobs import Jobs
 from .layout import Block, Cut
+from .reader import refuse_flat
 
 
 class Segment(NamedTuple):
@@ -46,14 +46,8 @@ class Stages:
         """Yield the per-channel work of each cut."""
         estimator = self.estimator
         flats = [is_flat(x, cut.start, cut.stop, self.tolerance) for cut in block.cuts]
-        if estimator.pooled and np.any(flats):
-            flat = np.array(self.names)[np.any(flats, axis=0)].tolist()
-            raise ValueError(
-                f"Flat in some epochs, spans or windows: {checks.listing(flat)}. This "
-                "measure pools them and cannot leave a part out. Drop those epochs "
-                "(see the flat option of mne.Epochs), annotate the time as BAD, or "
-                "leave the channel out."
-            )
+        if estimator.pooled:
+            refuse_flat(np.any(flats, axis=0), self.names)
         x = x if estimator.pooled else x[:, 0]
         transformed = estimator.transform(x, block)
         for cut, flat in zip(block.cuts, flats):

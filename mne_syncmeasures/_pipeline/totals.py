@@ -94,10 +94,7 @@ class Totals:
         if not (part.flat_seeds.any() or part.flat_targets.any()):
             return None
         stages = self.stages
-        if (
-            stages.estimator.multivariate
-            or part.flat_seeds[stages.estimator.given].any()
-        ):
+        if stages.estimator.multivariate or part.flat_seeds[stages.estimator.given].any():
             return slice(None)
         lost = part.flat_seeds[stages.seeds] | part.flat_targets[stages.targets]
         return lost[part.pairs]

@@ -11,9 +11,7 @@ from .._kernels.events import find_peaks
 from .._pipeline.event_source import EventSource
 from .._pipeline.layout import Block
 from .._pipeline.request import Request
-from .._typing import (
-    Array,
-)
+from .._typing import Array
 
 Train: TypeAlias = Mapping[str, Any]
 Events: TypeAlias = Train | list[Any] | mne.Annotations | None
@@ -53,9 +51,7 @@ class EventFinder:
         nodes, info = request.nodes, request.source.info
         if request.chosen is not None:
             nodes = [nodes[node] for node in np.unique(request.chosen)]
-        types = (
-            ["array"] * len(nodes) if info is None else info.get_channel_types(nodes)
-        )
+        types = ["array"] * len(nodes) if info is None else info.get_channel_types(nodes)
         present = list(dict.fromkeys(types))
         if info is not None and not isinstance(height, Mapping) and len(present) > 1:
             raise ValueError(
@@ -65,9 +61,7 @@ class EventFinder:
         if info is None or not isinstance(height, Mapping):
             return dict.fromkeys(nodes, checks.number(height, "height", least=0))
         if missing := [name for name in present if name not in height]:
-            raise ValueError(
-                f"height has no entry for {checks.listing(missing)}. Add one."
-            )
+            raise ValueError(f"height has no entry for {checks.listing(missing)}. Add one.")
         return {
             c: checks.number(height[t], "height", least=0) for c, t in zip(nodes, types)
         }

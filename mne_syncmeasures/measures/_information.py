@@ -12,9 +12,7 @@ from .._kernels.products import standardized
 from .._pipeline.estimator import Estimator
 from .._pipeline.jobs import Jobs, split
 from .._pipeline.request import Request
-from .._typing import (
-    Array,
-)
+from .._typing import Array
 from ..results.table import Kind
 
 ESTIMATORS = ("ksg", "binned", "correlation_sum", "gaussian")
@@ -26,11 +24,9 @@ class _Signals(NamedTuple):
 
 
 def vectors(channels: Array, offsets: Array, role: Any) -> Array:
-    """Return the columns (pairs, lags, ·, 3) of channels (pairs, ·) at offsets (lags, ·)."""
+    """Return columns (pairs, lags, ·, 3) of channels (pairs, ·) at offsets (lags, ·)."""
     roles = np.broadcast_to(role, channels.shape)[:, None, :, None]
-    parts = np.broadcast_arrays(
-        channels[:, None, :, None], offsets[None, :, None], roles
-    )
+    parts = np.broadcast_arrays(channels[:, None, :, None], offsets[None, :, None], roles)
     size = channels.shape[1] * offsets.shape[1]
     return np.stack(parts, -1).reshape(len(channels), len(offsets), size, 3)
 
@@ -61,9 +57,7 @@ class InformationEstimator(Estimator):
                 "granger_causality with conditional=True."
             )
         n_columns = self.dim * (2 + 2 * len(self.given_channels)) + 1
-        least = {"ksg": self.k + 1, "binned": 2 * self.n_bins}.get(
-            self.name, n_columns + 2
-        )
+        least = {"ksg": self.k + 1, "binned": 2 * self.n_bins}.get(self.name, n_columns + 2)
         self.min_samples = self.reach + 2 * self.theiler + least + 1
         self.needs = f"estimator={self.name!r} with this embedding, theiler and lag"
 
@@ -101,8 +95,7 @@ class InformationEstimator(Estimator):
             x, targets = _Signals(*map(np.vstack, zip(x, y))), targets + len(x.values)
         given = np.tile(self.given, (len(seeds), 1))
         terms = np.concatenate(
-            self.columns(seeds, targets, given, np.where(in_pair, UNUSED, GIVEN)),
-            axis=2,
+            self.columns(seeds, targets, given, np.where(in_pair, UNUSED, GIVEN)), axis=2
         )
         terms = terms.reshape(len(seeds) * len(self.steps), -1, 3)
         terms[..., 1] -= terms[..., 1].min(axis=1, keepdims=True)
@@ -124,15 +117,11 @@ class InformationEstimator(Estimator):
             seconds = n * (1e-7 + n * min(1, 3 * share) * d * 1.5e-10)
             # Each part sorts the points again, so parts must stay much longer than that.
             n_parts = len(
-                split(
-                    n, min(seconds, 3e5 * seconds / n) / n, least=1 + (seconds > 0.02)
-                )
+                split(n, min(seconds, 3e5 * seconds / n) / n, least=1 + (seconds > 0.02))
             )
             n_parts += n_parts % 2 * (n_parts > 1)
         chunks = split(len(terms), seconds)
-        digamma = (
-            special.digamma(np.arange(1, n + 1)) if self.name != "gaussian" else None
-        )
+        digamma = special.digamma(np.arange(1, n + 1)) if self.name != "gaussian" else None
 
         def task(chunk: slice, part: int) -> tuple[Any, ...]:
             signals, mine = x, terms[chunk]
@@ -145,10 +134,7 @@ class InformationEstimator(Estimator):
         tasks = (task(chunk, part) for chunk in chunks for part in range(n_parts))
         parts = list(jobs.map(self._run, tasks, len(chunks) * n_parts, "Pairs"))
         return np.concatenate(
-            [
-                np.sum(parts[i : i + n_parts], axis=0)
-                for i in range(0, len(parts), n_parts)
-            ]
+            [np.sum(parts[i : i + n_parts], axis=0) for i in range(0, len(parts), n_parts)]
         )
 
     def _run(

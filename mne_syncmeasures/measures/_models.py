@@ -1,7 +1,7 @@
 """What the measures of autoregressive models share: order, fit, errors and null."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -14,11 +14,9 @@ from .._pipeline.estimator import Estimator
 from .._pipeline.jobs import Jobs
 from .._pipeline.reader import Reader
 from .._pipeline.request import Request
-from .._typing import (
-    Array,
-)
+from .._typing import Array
 
-_MAX_ORDER = 32
+_MAX_ORDER, _MAX_REGRESSORS = 32, 2048
 #: BIC looks at this many pairs and windows at most, evenly spread.
 _BIC_PAIRS, _BIC_UNITS = 256, 16
 _PAIR_ITEMS = 2**23
@@ -62,10 +60,7 @@ class ModelEstimator(Estimator):
         self.order = (
             0 if options["order"] is None else checks.samples(options["order"], "order")
         )
-        self.min_samples, self.needs = (
-            max(self.order, 1) + 1,
-            f"order={self.order or 1}",
-        )
+        self.min_samples, self.needs = (max(self.order, 1) + 1, f"order={self.order or 1}")
         pools = request.average and request.source.is_epochs
         subtract = options["subtract_evoked"]
         self.subtract_evoked = (
@@ -106,23 +101,17 @@ class ModelEstimator(Estimator):
             return int(n_epochs * np.maximum(lengths - order, 0).sum())
 
         if not self.order and n_equations(1) >= self.n_needed(m, 1):
-            fits = [
-                p
-                for p in range(2, _MAX_ORDER + 1)
-                if n_equations(p) >= max(3 * m * p, self.n_needed(m, p))
-            ]
+            most = min(_MAX_ORDER, _MAX_REGRESSORS // m, lengths.max() // 2)
+            while most > 1 and n_equations(most) < max(
+                3 * m * most, self.n_needed(m, most)
+            ):
+                most -= 1
             sample = [
-                _scaled(
-                    [reader(block)[..., cut.start : cut.stop] for block, cut in unit]
-                )
+                _scaled([reader(block)[..., cut.start : cut.stop] for block, cut in unit])
                 for unit in _spread(units, _BIC_UNITS)
             ]
-            pairs = _spread(
-                np.unique(np.sort([seeds, targets], axis=0), axis=1).T, _BIC_PAIRS
-            )
-            self.order = self._best_order(
-                sample, np.array(pairs).T, max(fits, default=1), jobs
-            )
+            pairs = _spread(np.unique(np.sort([seeds, targets], 0), axis=1).T, _BIC_PAIRS)
+            self.order = self._best_order(sample, pairs, max(most, 1), n_equations, jobs)
         order = self.order or 1
         if n_equations(order) < (needed := self.n_needed(m, order)):
             raise ValueError(
@@ -138,27 +127,24 @@ class ModelEstimator(Estimator):
         return m * (order + 1) + 2
 
     def _best_order(
-        self, units: list[list[Array]], pairs: Array, most: int, jobs: Jobs
+        self,
+        units: list[list[Array]],
+        pairs: list[Array],
+        most: int,
+        n_equations: Callable[[int], int],
+        jobs: Jobs,
     ) -> int:
-        """Minimize BIC, trying higher orders only while it keeps falling."""
+        """Minimize the BIC, summed over the models, on the same samples for all orders."""
         # A flat channel is left to the error that names it.
-        units = [
-            runs for runs in units if all(np.ptp(run, axis=2).all() for run in runs)
-        ]
-        tried = best = min(8, most)
-        while units:
-            scores = sum(
-                models.bic(kernels.n_equations(runs, tried))
-                for runs in units
-                for _, models in self.fits(
-                    Runs(runs, runs), *pairs, tried, self.multivariate
-                )
-            )
-            best = int(np.argmin(scores)) + 1
-            if tried == most or best <= 0.75 * tried:
-                break
-            tried = min(2 * tried, most)
-        if best == most:
+        units = [runs for runs in units if all(np.ptp(run, axis=2).all() for run in runs)]
+        (seeds, targets), scores = np.array(pairs).T, np.zeros(most)
+        for runs in units:
+            for _, models in self.fits(
+                Runs(runs, runs), seeds, targets, most, self.multivariate
+            ):
+                scores += models.bic(n_equations(most))
+        best = int(scores.argmin()) + 1
+        if best == most and units:
             jobs.warn(
                 f"BIC is lowest at order {most}, the highest that was tried, so the best "
                 "order may be higher. This is typical of filtered, oversampled or short "
@@ -166,9 +152,7 @@ class ModelEstimator(Estimator):
             )
         return best
 
-    def pairs(
-        self, x: Array, y: Array, seeds: Array, targets: Array, jobs: Jobs
-    ) -> Runs:
+    def pairs(self, x: Array, y: Array, seeds: Array, targets: Array, jobs: Jobs) -> Runs:
         runs = [x]
         return Runs(runs, runs if y is x else [y])
 
@@ -215,9 +199,7 @@ class ModelEstimator(Estimator):
                 f"their past predicts them exactly. {_NARROW_BAND}"
             ) from None
 
-    def values(
-        self, runs: Runs, seeds: Array, targets: Array, jobs: Jobs
-    ) -> list[Array]:
+    def values(self, runs: Runs, seeds: Array, targets: Array, jobs: Jobs) -> list[Array]:
         """Return each kind's values from channels of unit variance."""
         raise NotImplementedError
 
@@ -234,9 +216,7 @@ class ModelEstimator(Estimator):
                 )
             yield place, models
 
-    def finish(
-        self, merged: Runs, seeds: Array, targets: Array, jobs: Jobs
-    ) -> list[Array]:
+    def finish(self, merged: Runs, seeds: Array, targets: Array, jobs: Jobs) -> list[Array]:
         x = _scaled(merged.x)
         if self.resample_seed is None:
             return self.values(
@@ -246,9 +226,9 @@ class ModelEstimator(Estimator):
                 jobs,
             )
         covariance = kernels.joint_covariance(x, self.order)
-        full = self._fit(
-            covariance, np.arange(len(x[0]))[None], self.order
-        ).coefficients()[0]
+        full = self._fit(covariance, np.arange(len(x[0]))[None], self.order).coefficients()[
+            0
+        ]
         covariance = covariance[0] + self.reg * np.eye(covariance.shape[1])
         links = []
         for seed, target in zip(seeds, targets):

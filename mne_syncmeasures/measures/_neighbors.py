@@ -4,9 +4,7 @@ import numpy as np
 
 from .._kernels import neighbors as kernels
 from .._pipeline.jobs import Jobs, split
-from .._typing import (
-    Array,
-)
+from .._typing import Array
 
 _CELL_SECONDS, _INSERT_SECONDS, _VISIT_SECONDS = 4e-10, 6e-8, 3.5e-8
 #: Every band of diagonals fills the lists anew, so bands are long tasks.

@@ -10,9 +10,7 @@ from .._kernels import phase as kernels
 from .._kernels.products import complex_products, products
 from .._pipeline.estimator import UNDEFINED
 from .._pipeline.jobs import Jobs
-from .._typing import (
-    Array,
-)
+from .._typing import Array
 from ..results.table import Kind
 
 KINDS = {
@@ -47,9 +45,7 @@ class Statistics:
             other = self.ratio[1 - side]
             angle = kernels.angles(z) if other == 1 else kernels.unwrapped(z) / other
             forms["slow"] = np.ascontiguousarray(angle)
-            forms["slow_unit"] = kernels.phasors(
-                np.nan_to_num(np.exp(1j * angle)), True
-            )[0]
+            forms["slow_unit"] = kernels.phasors(np.nan_to_num(np.exp(1j * angle)), True)[0]
         if "frequency_mismatch" in methods:
             turned = z[..., 1:] * z[..., :-1].conj()
             forms["advance"] = power * np.angle(turned).sum(-1)
@@ -108,9 +104,7 @@ class Statistics:
         """Return each method's values, in the shape of ``sums["count"]``."""
         with np.errstate(divide="ignore", invalid="ignore"):
             results = [self._value(method, sums) for method in self.methods]
-        return [
-            np.where((sums["count"] < 2) | np.isnan(v), UNDEFINED, v) for v in results
-        ]
+        return [np.where((sums["count"] < 2) | np.isnan(v), UNDEFINED, v) for v in results]
 
     def _value(self, method: str, sums: Forms) -> Array:
         if method == "plv":
@@ -124,9 +118,7 @@ class Statistics:
         if method == "entropy":
             counts = sums["bins"]
             most = (
-                _entropy(sums["chance"])
-                if "chance" in sums
-                else np.log(counts.shape[-1])
+                _entropy(sums["chance"]) if "chance" in sums else np.log(counts.shape[-1])
             )
             return 1 - _entropy(counts) / most
         if method == "conditional":

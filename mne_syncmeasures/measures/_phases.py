@@ -11,9 +11,7 @@ from .._kernels import analytic
 from .._pipeline.estimator import BLOCK, Estimator
 from .._pipeline.layout import Block, Cut
 from .._pipeline.request import Request
-from .._typing import (
-    Array,
-)
+from .._typing import Array
 from ._event_finder import EventFinder
 
 Wavelet: TypeAlias = Callable[[float, float], Array] | Array | Sequence[Array] | None
@@ -51,7 +49,7 @@ class Phases:
 
 
 def _demeaned(x: Array, block: Block) -> Array:
-    """Part of a long span has lost that span's mean already."""
+    """Remove the mean. A part of a long span has lost that span's mean already."""
     return x - x.mean(-1, keepdims=True) if block.is_whole else x
 
 
@@ -69,13 +67,14 @@ class HilbertPhases(Phases):
             )
         bands = np.where(bands < nyquist, bands * factor, nyquist)
         _require_below(bands[bands != nyquist], nyquist)
-        filters = [analytic.butterworth(*band, request.sfreq) for band in bands]
+        filters = [analytic.butterworth(low, high, request.sfreq) for low, high in bands]
         self.filters = [
-            (sos, 0 if sos is None else analytic.ring_time(sos, 1e-3))
-            for sos in filters
+            (sos, 0 if sos is None else analytic.ring_time(sos, 1e-3)) for sos in filters
         ]
         self.put_off, self.n_bands = put_off, len(bands)
         self.pad = 2 * max(_HILBERT_CONTEXT // 2, *(3 * n for _, n in self.filters))
+        if not bands[:, 0].all():
+            self.pad *= 4  # the transform of slow waves reaches far
         if (edges := bands[(bands > 0) & (bands < nyquist)]).size:
             self.min_span = int(np.ceil(request.sfreq / edges.min()))
             self.needs = f"one cycle of {edges.min():g} Hz"
@@ -107,9 +106,7 @@ class WaveletPhases(Phases):
                 raise ValueError(
                     "With a ratio, wavelet must be a function of (sfreq, freq)."
                 )
-            wavelets = (
-                list(wavelet) if len(wavelet) and np.ndim(wavelet[0]) else [wavelet]
-            )
+            wavelets = list(wavelet) if len(wavelet) and np.ndim(wavelet[0]) else [wavelet]
             request.record(wavelet="given")
         elif callable(wavelet):
             wavelets = [
@@ -146,8 +143,7 @@ class WaveletPhases(Phases):
                 f"data has {request.source.n_times}. Lower n_cycles, or raise freqs."
             )
         return [
-            analytic.morlet(f, n, request.sfreq)
-            for f, n in np.broadcast(freqs, n_cycles)
+            analytic.morlet(f, n, request.sfreq) for f, n in np.broadcast(freqs, n_cycles)
         ]
 
     def each_band(self, x: Array, block: Block, first: int) -> Iterator[Array]:
@@ -183,9 +179,7 @@ def _require_below(freqs: Array, nyquist: float) -> Array:
     return freqs
 
 
-def resolve_phases(
-    request: Request, factor: float = 1.0, put_off: bool = False
-) -> Phases:
+def resolve_phases(request: Request, factor: float = 1.0, put_off: bool = False) -> Phases:
     """Read ``mode`` and its options. ``factor`` scales the frequencies."""
     options = request.options
     owned = {

@@ -5,10 +5,7 @@ from dataclasses import dataclass, field, replace
 import mne
 import numpy as np
 
-from .._typing import (
-    Array,
-    Container,
-)
+from .._typing import Array, Container
 from ..results.converting import as_evoked
 from ..results.table import Kind, all_pairs, unpack
 
@@ -116,17 +113,12 @@ def synchronization_cluster(con: Container) -> SynchronizationCluster:
             f"{kind.label} is not one."
         )
     matrices = values.reshape(n, n, -1).transpose(2, 0, 1)
-    rho = np.array([_fit(matrix) for matrix in matrices]).T.reshape(
-        n, *values.shape[1:]
-    )
+    rho = np.array([_fit(matrix) for matrix in matrices]).T.reshape(n, *values.shape[1:])
     residual_kind = replace(
         kind, label=f"{kind.label} residual", scale="signed", symmetry="symmetric"
     )
     residuals = replace(
-        table,
-        values=values - rho[seeds] * rho[targets],
-        chosen=None,
-        kind=residual_kind,
+        table, values=values - rho[seeds] * rho[targets], chosen=None, kind=residual_kind
     )
     with np.errstate(invalid="ignore"):
         strength = np.nansum(rho, axis=0) / np.sum(~np.isnan(rho), axis=0)

@@ -15,18 +15,9 @@ from .._pipeline.jobs import Jobs
 from .._pipeline.measure import measure
 from .._pipeline.reader import Reader
 from .._pipeline.request import Request
-from .._typing import (
-    Array,
-    Channels,
-    Data,
-    Frequencies,
-    Indices,
-    Methods,
-    Picks,
-    Verbose,
-)
+from .._typing import Array, Channels, Data, Frequencies, Indices, Methods, Picks, Verbose
 from ..results.reducing import mean
-from ..results.table import Kind
+from ..results.table import Kind, all_pairs
 from ._models import rank_error
 
 _KINDS = {
@@ -264,13 +255,9 @@ class _Coherence(Estimator):
     ) -> dict[str, Any]:
         layout, self.names = reader.layout, reader.names
         cuts = [
-            cut
-            for block in layout.blocks[: layout.blocks_per_epoch]
-            for cut in block.cuts
+            cut for block in layout.blocks[: layout.blocks_per_epoch] for cut in block.cuts
         ]
-        runs = [
-            (cut.stop - cut.start - len(self.taper)) // self.hop + 1 for cut in cuts
-        ]
+        runs = [(cut.stop - cut.start - len(self.taper)) // self.hop + 1 for cut in cuts]
         runs = (runs if layout.times is None else runs[:1]) * layout.n_stacked
         n_given = self._n_given(len(reader.names))
         if sum(runs) < n_given + 2:
@@ -313,23 +300,16 @@ class _Coherence(Estimator):
         )
         return sums["cross"] * (1 / scale)
 
-    def finish(
-        self, merged: Any, seeds: Array, targets: Array, jobs: Jobs
-    ) -> list[Array]:
+    def finish(self, merged: Any, seeds: Array, targets: Array, jobs: Jobs) -> list[Array]:
         coherency, results = self.coherency(merged, seeds, targets), []
         for kind in self.kinds:
-            if kind.method in ("coh", "msc"):
-                values = np.minimum(np.abs(coherency), 1) ** (
-                    2 if kind.method == "msc" else 1
-                )
+            method = kind.method.removeprefix("partial_")
+            if method in ("coh", "msc"):
+                values = np.minimum(np.abs(coherency), 1) ** (2 if method == "msc" else 1)
             else:
-                values = (
-                    coherency.imag if kind.method == "imcoh" else np.angle(coherency)
-                )
+                values = coherency.imag if method == "imcoh" else np.angle(coherency)
             if self.bands is not None:
-                values = np.column_stack(
-                    [mean(values[:, b], 1, kind) for b in self.bands]
-                )
+                values = np.column_stack([mean(values[:, b], 1, kind) for b in self.bands])
             values = np.where(np.isnan(values), UNDEFINED, values)
             results.append(values[:, 0] if self.freqs is None else values)
         return results
@@ -367,26 +347,19 @@ class _PartialCoherence(_Coherence):
     def pairs(
         self, x: Any, y: Any, seeds: Array, targets: Array, jobs: Jobs
     ) -> dict[str, Array]:
-        return super().pairs(
-            x, x, *np.indices((len(x[0]),) * 2).reshape(2, -1), jobs=jobs
-        )
+        seeds, targets = all_pairs(len(x[0]))
+        return super().pairs(x, x, seeds, targets, jobs)
 
     def coherency(self, sums: dict[str, Array], seeds: Array, targets: Array) -> Array:
         n = len(self.names)
-        matrices = (
-            super()
-            .coherency(sums, *np.indices((n, n)).reshape(2, -1))
-            .T.reshape(-1, n, n)
-        )
-        matrices[:, *np.diag_indices(n)] *= 1 + self.reg
+        matrices = super().coherency(sums, *all_pairs(n)).T.reshape(-1, n, n)
+        matrices *= 1 + self.reg * np.eye(n)
         if self.multivariate:
             return self._partial(matrices, np.arange(n))[:, seeds, targets].T
         result = np.empty((len(seeds), len(matrices)), complex)
         for pair, out in zip(zip(seeds, targets), result):
             members = np.array(list(dict.fromkeys([*pair, *self.given])))
-            out[:] = self._partial(matrices[:, members[:, None], members], members)[
-                :, 0, 1
-            ]
+            out[:] = self._partial(matrices[:, members[:, None], members], members)[:, 0, 1]
         return result
 
     def _partial(self, matrices: Array, members: Array) -> Array:

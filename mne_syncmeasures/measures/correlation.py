@@ -13,14 +13,7 @@ from .._pipeline.estimator import Estimator
 from .._pipeline.jobs import Jobs, split
 from .._pipeline.measure import measure
 from .._pipeline.request import Request
-from .._typing import (
-    Array,
-    Container,
-    Data,
-    Indices,
-    Picks,
-    Verbose,
-)
+from .._typing import Array, Container, Data, Indices, Picks, Verbose
 from ..results.reducing import peak_lag
 from ..results.table import Kind, unpack
 
@@ -156,8 +149,7 @@ def nonlinear_correlation(
     """
     request = Request(locals())
     return Analysis(
-        request,
-        _NonlinearCorrelation(request.lags(), checks.count(n_bins, "n_bins", 2)),
+        request, _NonlinearCorrelation(request.lags(), checks.count(n_bins, "n_bins", 2))
     )
 
 
@@ -210,7 +202,7 @@ def direction_index(con: Container) -> Container:
             "direction_index needs both directions of each pair. Add the reversed "
             "pairs to indices."
         )
-    values = sum(np.sign(t.values - t.take(*reverse)) for t in tables) / 2
+    values = np.mean([np.sign(t.values - t.take(*reverse)) for t in tables], axis=0)
     kind = Kind("direction_index", "Direction index D", "antisymmetric", "signed")
     return replace(table, values=values, kind=kind).pack()
 
@@ -241,9 +233,7 @@ class _CrossCorrelation(_Lagged):
         if len(lags) < _FFT_LAGS:
             chunks = split(len(lags), len(seeds) * n * 2e-10)
             tasks = ((x, y, seeds, targets, lags[chunk]) for chunk in chunks)
-            sums = np.hstack(
-                list(jobs.map(kernels.correlate, tasks, len(chunks), "Lags"))
-            )
+            sums = np.hstack(list(jobs.map(kernels.correlate, tasks, len(chunks), "Lags")))
         else:
             n_fft = fft.next_fast_len(n + self.max_lag, real=True)
             a = fft.rfft(x, n_fft)

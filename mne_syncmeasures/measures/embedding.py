@@ -11,12 +11,7 @@ from .._pipeline.jobs import Jobs
 from .._pipeline.measure import public
 from .._pipeline.reader import Reader
 from .._pipeline.request import Request
-from .._typing import (
-    Array,
-    Data,
-    Picks,
-    Verbose,
-)
+from .._typing import Array, Data, Picks, Verbose
 
 _MAX_SAMPLES = 10000
 _FEW_FALSE = 0.02
@@ -114,14 +109,14 @@ def estimate_embedding(
     if max_delay is not None:
         max_delay = checks.samples(max_delay, "max_delay", 2)
         estimator.min_samples = max(estimator.min_samples, 2 * max_delay)
-    reader, segments, left = Reader(request, estimator, request.nodes), [], _MAX_SAMPLES
+    reader, left = Reader(request, estimator, request.nodes), _MAX_SAMPLES
+    segments: list[Array] = []
     for block in reader.layout.blocks:
         if left >= estimator.min_samples or not segments:
             segments.append(reader(block)[:, 0, : max(left, estimator.min_samples)])
             left -= segments[-1].shape[1]
     channels = [
-        [x[row] for x in segments if np.ptp(x[row])]
-        for row in range(len(request.nodes))
+        [x[row] for x in segments if np.ptp(x[row])] for row in range(len(request.nodes))
     ]
     for name, parts in zip(request.names, channels):
         if not parts:
@@ -130,7 +125,7 @@ def estimate_embedding(
     lags = np.arange((max_delay or min(200, longest // 4)) + 1)
     information = np.array([kernels.auto_information(x, lags) for x in channels])
     correlation = np.array([kernels.autocorrelation(x, lags) for x in channels])
-    decays = _first(correlation < 1 / np.e)
+    decays = _first(correlation < np.exp(-1))
     minima = _first(np.diff(information, append=np.inf) > 0)
     delay = max(1, int(np.median(np.where(decays == 1, 1, minima))))
     if delay == lags[-1]:
@@ -155,6 +150,4 @@ def estimate_embedding(
 
 def _first(condition: Array) -> Array:
     """Return where each row first holds, or its last position."""
-    return np.where(
-        condition.any(axis=1), condition.argmax(axis=1), condition.shape[1] - 1
-    )
+    return np.where(condition.any(axis=1), condition.argmax(axis=1), condition.shape[1] - 1)

@@ -154,9 +154,7 @@ class _Ensemble(Estimator):
         self.n_std, self.width = n_std, width
         self.extent = (dim - 1) * delay
         self.min_samples = self.extent + self.max_lag + 2
-        self.needs = f"dim={dim}, delay={delay}" + (
-            " and max_lag" if self.max_lag else ""
-        )
+        self.needs = f"dim={dim}, delay={delay}" + (" and max_lag" if self.max_lag else "")
 
     def working_bytes(self, n_channels: int, n_epochs: int, n_times: int) -> float:
         return (2.0 * n_channels + 20) * n_epochs**2 * n_times
@@ -165,19 +163,16 @@ class _Ensemble(Estimator):
         couples, slots = _couples(segment.shape[1])
         chunks = split(len(couples), segment.shape[2] ** 2 * _CELL_SECONDS, unit=LANES)
         tasks = ((x, couples[c], self.dim, self.delay) for x in segment for c in chunks)
-        found = jobs.map(
-            kernels.nearest, tasks, len(segment) * len(chunks), "Neighbours"
-        )
-        channels, parts = [], []
+        found = jobs.map(kernels.nearest, tasks, len(segment) * len(chunks), "Neighbours")
+        channels: list[_Channel] = []
+        parts = []
         for part in found:
             parts.append(part)
             if len(parts) == len(chunks):
                 neighbors, distances = map(np.concatenate, zip(*parts))
                 radii = kernels.squared_radii(distances, slots, self.n_std)
                 terms = kernels.count_terms(neighbors, self.max_lag)
-                channels.append(
-                    _Channel(segment[len(channels)], neighbors, radii, terms)
-                )
+                channels.append(_Channel(segment[len(channels)], neighbors, radii, terms))
                 parts = []
         return channels
 
@@ -216,9 +211,7 @@ class _Ensemble(Estimator):
         ]
         # The counts are integers, so their sum is the same for any split.
         least = -(-jobs.n_workers // len(groups))
-        plans = [
-            (rows, *self._plan(n, len(rows), len(couples), least)) for rows in groups
-        ]
+        plans = [(rows, *self._plan(n, len(rows), len(couples), least)) for rows in groups]
 
         def task(rows: Array, count: Any, chunk: slice) -> tuple[Any, ...]:
             mine = slice(2 * chunk.start, 2 * chunk.stop)

@@ -13,14 +13,7 @@ from .._pipeline.layout import Block, Cut
 from .._pipeline.measure import measure, public
 from .._pipeline.reader import Reader
 from .._pipeline.request import Request
-from .._typing import (
-    Array,
-    Data,
-    Indices,
-    Methods,
-    Picks,
-    Verbose,
-)
+from .._typing import Array, Data, Indices, Methods, Picks, Verbose
 from ..results.table import Kind
 from ._event_finder import EventFinder, Events, Height
 
@@ -86,8 +79,7 @@ def detect_events(
         events = estimator.finder.within(reader(block)[:, 0], block)
         ends = [block.cuts[0].start, block.cuts[-1].stop]
         own = [
-            block.start + times[slice(*np.searchsorted(times, ends))]
-            for times in events
+            block.start + times[slice(*np.searchsorted(times, ends))] for times in events
         ]
         found[block.epoch or 0].append(own)
     trains = [
@@ -197,9 +189,7 @@ def event_synchronization(
         limit = checks.number(tau, "tau", least=0) * request.sfreq
     elif max_tau is not None:
         cap = checks.number(max_tau, "max_tau", above=0) * request.sfreq
-    walk, unit = (
-        ("(n)", "events") if checks.flag(cumulative, "cumulative") else ("", "")
-    )
+    walk, unit = ("(n)", "events") if checks.flag(cumulative, "cumulative") else ("", "")
     kinds = {
         "strength": Kind("strength", f"Event synchronization Q{walk}", unit=unit),
         "asymmetry": Kind(
@@ -292,6 +282,4 @@ class _Coincidences(Estimator):
     def finalize(self, values: Array) -> None:
         if self.resolved_by:
             for steps in values:
-                steps[:] = np.where(
-                    np.isnan(steps), np.nan, np.nancumsum(steps, axis=-1)
-                )
+                steps[:] = np.where(np.isnan(steps), np.nan, np.nancumsum(steps, axis=-1))

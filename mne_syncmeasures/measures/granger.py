@@ -13,14 +13,7 @@ from .._pipeline.jobs import Jobs, split
 from .._pipeline.measure import measure
 from .._pipeline.reader import Reader
 from .._pipeline.request import Request
-from .._typing import (
-    Array,
-    Data,
-    Indices,
-    Methods,
-    Picks,
-    Verbose,
-)
+from .._typing import Array, Data, Indices, Methods, Picks, Verbose
 from ..results.table import Kind
 from ._models import ModelEstimator, Runs
 
@@ -151,19 +144,13 @@ class _Granger(ModelEstimator):
                 f"n_neighbors must be at least {2 * self.order + 3} for order="
                 f"{self.order}, got {self.n_neighbors}."
             )
-        return resolved | (
-            {"n_neighbors": self._k(self.order)} if self.is_local else {}
-        )
+        return resolved | ({"n_neighbors": self._k(self.order)} if self.is_local else {})
 
-    def values(
-        self, runs: Runs, seeds: Array, targets: Array, jobs: Jobs
-    ) -> list[Array]:
+    def values(self, runs: Runs, seeds: Array, targets: Array, jobs: Jobs) -> list[Array]:
         fits = self.checked_fits(runs, seeds, targets, self.multivariate, jobs)
         linear = np.concatenate([models.granger()[place] for place, models in fits])
         return [
-            linear
-            if kind.method == "granger"
-            else self._local(runs, seeds, targets, jobs)
+            linear if kind.method == "granger" else self._local(runs, seeds, targets, jobs)
             for kind in self.kinds
         ]
 
@@ -194,10 +181,8 @@ class _Granger(ModelEstimator):
         return np.concatenate(parts, axis=1)
 
 
-def _gain_sums(
-    x: Array, y: Array, rows: slice, k: int, reg: float
-) -> tuple[float, int]:
+def _gain_sums(x: Array, y: Array, rows: slice, k: int, reg: float) -> tuple[float, int]:
     columns = np.hstack([y[:, :-1], x[:, :-1], y[:, -1:]])
     past = columns[:, :-1]
     gains = local_gains(columns, cKDTree(past).query(past[rows], k)[1], reg)
-    return np.nansum(gains), np.count_nonzero(~np.isnan(gains))
+    return np.nansum(gains), int(np.sum(~np.isnan(gains)))

@@ -6,14 +6,7 @@ from .._kernels.information import GIVEN, UNUSED
 from .._pipeline.analysis import Analysis
 from .._pipeline.measure import measure
 from .._pipeline.request import Request
-from .._typing import (
-    Array,
-    Channels,
-    Data,
-    Indices,
-    Picks,
-    Verbose,
-)
+from .._typing import Array, Channels, Data, Indices, Picks, Verbose
 from ..results.table import Kind
 from ._information import InformationEstimator, vectors
 
@@ -99,8 +92,7 @@ def mutual_information(
         Kind("mutual_information", "Mutual information", unit="nats"),
     )
     return Analysis(
-        request,
-        _Mutual(request, kind, np.zeros(1, int) if lags is None else lags, lags),
+        request, _Mutual(request, kind, np.zeros(1, int) if lags is None else lags, lags)
     )
 
 

@@ -12,14 +12,7 @@ from .._pipeline.estimator import Estimator
 from .._pipeline.jobs import Jobs
 from .._pipeline.measure import measure
 from .._pipeline.request import Request
-from .._typing import (
-    Array,
-    Data,
-    Indices,
-    Methods,
-    Picks,
-    Verbose,
-)
+from .._typing import Array, Data, Indices, Methods, Picks, Verbose
 from ..results.table import Kind
 from ._neighbors import find_neighbors
 
@@ -144,9 +137,7 @@ class _States(NamedTuple):
 
 
 class _Interdependence(Estimator):
-    undefined = (
-        "delay vectors repeat exactly, as in clipped or noise-free periodic data"
-    )
+    undefined = "delay vectors repeat exactly, as in clipped or noise-free periodic data"
 
     def __init__(
         self,
@@ -207,18 +198,11 @@ class _Interdependence(Estimator):
             found["L"] = self._ranks(x, y, seeds, targets, lags, jobs)
         lag = 0 if self.lags is None else slice(None)
         return [
-            found[name][:, lag, slice(None) if self.resolved_by else 0]
-            for name in wanted
+            found[name][:, lag, slice(None) if self.resolved_by else 0] for name in wanted
         ]
 
     def _ranks(
-        self,
-        x: _States,
-        y: _States,
-        seeds: Array,
-        targets: Array,
-        lags: Array,
-        jobs: Jobs,
+        self, x: _States, y: _States, seeds: Array, targets: Array, lags: Array, jobs: Jobs
     ) -> Array:
         n = x.neighbors.shape[1]
         groups = [np.flatnonzero(seeds == seed) for seed in np.unique(seeds)]
@@ -235,9 +219,7 @@ class _Interdependence(Estimator):
         plan = [(mine, rows) for mine in groups for rows in blocks]
         sums = np.zeros((len(seeds), len(lags), n if self.resolved_by else 1))
         counts = np.zeros_like(sums)
-        results = jobs.map(
-            kernels.rank_terms, (task(*p) for p in plan), len(plan), "Ranks"
-        )
+        results = jobs.map(kernels.rank_terms, (task(*p) for p in plan), len(plan), "Ranks")
         for terms, (mine, rows) in zip(results, plan):
             if self.resolved_by:
                 sums[mine, :, rows], counts[mine, :, rows] = terms, 1

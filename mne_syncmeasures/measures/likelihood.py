@@ -11,13 +11,7 @@ from .._pipeline.estimator import Estimator
 from .._pipeline.jobs import Jobs
 from .._pipeline.measure import measure
 from .._pipeline.request import Request
-from .._typing import (
-    Array,
-    Data,
-    Indices,
-    Picks,
-    Verbose,
-)
+from .._typing import Array, Data, Indices, Picks, Verbose
 from ..results.table import Kind
 
 _BLOCK_CELLS = 2**18
@@ -149,9 +143,7 @@ class _Likelihood(Estimator):
     ) -> list[Array]:
         n = len(x.counts)
         if x.bits is not None and y.bits is not None:
-            parts = iter(
-                [kernels.count_shared(x.bits, y.bits, seeds, targets) / x.counts]
-            )
+            parts = iter([kernels.count_shared(x.bits, y.bits, seeds, targets) / x.counts])
         else:
             size = max(1, _BLOCK_CELLS // min(n, 2 * self.horizon))
             blocks = [slice(start, min(n, start + size)) for start in range(0, n, size)]

@@ -12,14 +12,7 @@ from .._pipeline.estimator import UNDEFINED
 from .._pipeline.jobs import Jobs
 from .._pipeline.measure import measure
 from .._pipeline.request import Request
-from .._typing import (
-    Array,
-    Data,
-    Frequencies,
-    Methods,
-    Picks,
-    Verbose,
-)
+from .._typing import Array, Data, Frequencies, Methods, Picks, Verbose
 from ..results.table import Kind
 from ._event_finder import Events, Height
 from ._phases import PhaseEstimator, Wavelet, resolve_phases

@@ -14,16 +14,7 @@ from .._pipeline.jobs import Jobs
 from .._pipeline.layout import Block, Cut
 from .._pipeline.measure import measure
 from .._pipeline.request import Request
-from .._typing import (
-    Array,
-    Data,
-    Frequencies,
-    Indices,
-    Methods,
-    Picks,
-    Seed,
-    Verbose,
-)
+from .._typing import Array, Data, Frequencies, Indices, Methods, Picks, Seed, Verbose
 from ._event_finder import Events, Height
 from ._phase_statistics import KINDS, Forms, Statistics
 from ._phases import PhaseEstimator, Phases, Wavelet, resolve_phases
@@ -148,15 +139,11 @@ def phase_synchronization(
     request = Request(locals())
     methods = checks.methods(method, KINDS)
     if not isinstance(ratio, tuple | list) or len(ratio) != 2:
-        raise TypeError(
-            f"ratio must be two whole numbers, such as (2, 1), got {ratio!r}."
-        )
+        raise TypeError(f"ratio must be two whole numbers, such as (2, 1), got {ratio!r}.")
     n, m = (checks.count(value, "ratio") for value in ratio)
     checks.choice(taper, "taper", ["hann", None])
     if checks.number(trim, "trim", least=0) >= 0.5:
-        raise ValueError(
-            f"trim is a share of each end and must be below 0.5, got {trim}."
-        )
+        raise ValueError(f"trim is a share of each end and must be below 0.5, got {trim}.")
     checks.choice(entropy_reference, "entropy_reference", ["uniform", "shuffled"])
     statistics = Statistics(
         methods,
@@ -165,7 +152,7 @@ def phase_synchronization(
         request.sfreq,
         None
         if entropy_reference == "uniform"
-        else checks.generator(rng).integers(2**63),
+        else int(checks.generator(rng).integers(2**63)),
     )
     sides = [resolve_phases(request, 1, bool(taper))]
     if n != m and mode != "events":
@@ -234,13 +221,10 @@ class _OverTime(PhaseEstimator):
         if self.taper:
             taper = np.hanning(cut.length)
             signals = [
-                hilbert((z.real - z.real.mean(-1, keepdims=True)) * taper)
-                for z in signals
+                hilbert((z.real - z.real.mean(-1, keepdims=True)) * taper) for z in signals
             ]
         drop = int(self.trim * cut.length + 1e-9)
-        return [
-            z[..., drop : z.shape[-1] - drop] for z in signals
-        ], cut.length - 2 * drop
+        return [z[..., drop : z.shape[-1] - drop] for z in signals], cut.length - 2 * drop
 
     def features(self, segment: tuple[list[Array], int], jobs: Jobs) -> _Bands:
         signals, length = segment
@@ -301,13 +285,7 @@ class _OverEpochs(PhaseEstimator):
         return next(self.shuffled(x, y, seeds, targets, None, jobs))
 
     def shuffled(
-        self,
-        x: _Trials,
-        y: _Trials,
-        seeds: Array,
-        targets: Array,
-        orders: Any,
-        jobs: Jobs,
+        self, x: _Trials, y: _Trials, seeds: Array, targets: Array, orders: Any, jobs: Jobs
     ) -> Iterator[list[Array]]:
         orders, others = [None] if orders is None else orders, self._bands(y)
         shape = (len(seeds), self.sides[0].n_bands, x.cut.length)
@@ -316,9 +294,7 @@ class _OverEpochs(PhaseEstimator):
             b = b if y is x else next(others)[1]
             for order, out in zip(orders, results):
                 jobs.check()
-                moved = (
-                    b if order is None else {k: v.take(order, -1) for k, v in b.items()}
-                )
+                moved = b if order is None else {k: v.take(order, -1) for k, v in b.items()}
                 sums = self.statistics.sums(
                     a, moved, seeds, targets, x.signals.shape[1], jobs
                 )

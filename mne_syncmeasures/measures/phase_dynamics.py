@@ -9,14 +9,7 @@ from .._pipeline.analysis import Analysis
 from .._pipeline.jobs import Jobs
 from .._pipeline.measure import measure
 from .._pipeline.request import Request
-from .._typing import (
-    Array,
-    Data,
-    Frequencies,
-    Indices,
-    Picks,
-    Verbose,
-)
+from .._typing import Array, Data, Frequencies, Indices, Picks, Verbose
 from ..results.table import Kind
 from ._event_finder import Events, Height
 from ._phases import PhaseEstimator, Phases, Wavelet, resolve_phases
@@ -94,9 +87,7 @@ def phase_directionality(
     """
     request = Request(locals())
     kind = Kind("directionality", "Directionality d", "antisymmetric", "signed")
-    return Analysis(
-        request, _PhaseModel(resolve_phases(request), kind, 0, request.sfreq)
-    )
+    return Analysis(request, _PhaseModel(resolve_phases(request), kind, 0, request.sfreq))
 
 
 @measure
@@ -175,9 +166,7 @@ def phase_delay(
 
 
 class _PhaseModel(PhaseEstimator):
-    undefined = (
-        "a channel has fewer than three cycles there, or a perfectly steady phase"
-    )
+    undefined = "a channel has fewer than three cycles there, or a perfectly steady phase"
 
     def __init__(self, phases: Phases, kind: Kind, longest: int, sfreq: float) -> None:
         super().__init__(phases)
@@ -202,9 +191,7 @@ class _PhaseModel(PhaseEstimator):
             )
             return [self.by_band(found / self.sfreq)]
         seconds = x[0].size * 2e-7 + x.shape[1] * 1e-4
-        found = jobs.map_pairs(
-            kernels.directionality, (x,), (y,), seeds, targets, seconds
-        )
+        found = jobs.map_pairs(kernels.directionality, (x,), (y,), seeds, targets, seconds)
         if np.any(np.isfinite(found[..., 1]) & (found[..., 1] > _LOCKED)):
             jobs.warn(
                 f"Some pairs are phase locked (PLV above {_LOCKED}), and their "

@@ -8,15 +8,7 @@ from .._pipeline.analysis import Analysis
 from .._pipeline.jobs import Jobs
 from .._pipeline.measure import measure
 from .._pipeline.request import Request
-from .._typing import (
-    Array,
-    Data,
-    Frequencies,
-    Indices,
-    Methods,
-    Picks,
-    Verbose,
-)
+from .._typing import Array, Data, Frequencies, Indices, Methods, Picks, Verbose
 from ..results.table import Kind
 from ._models import ModelEstimator, Runs
 
@@ -124,10 +116,7 @@ def var_connectivity(
     request = Request(locals())
     methods = checks.methods(method, _KINDS)
     estimator = _Spectral(request, multivariate=set(methods) != {"gc"})
-    estimator.methods, estimator.kinds = (
-        methods,
-        tuple(_KINDS[name] for name in methods),
-    )
+    estimator.methods, estimator.kinds = (methods, tuple(_KINDS[name] for name in methods))
     estimator.has_link_null = set(methods) <= {"pdc", "gpdc"}
     points = np.linspace(0, request.sfreq / 2, 129)
     if freqs is not None:
@@ -145,9 +134,7 @@ class _Spectral(ModelEstimator):
         spectra = 100.0 * n_channels**2 * len(self.cycles) * self.multivariate
         return super().working_bytes(n_channels, n_epochs, n_times) + spectra
 
-    def values(
-        self, runs: Runs, seeds: Array, targets: Array, jobs: Jobs
-    ) -> list[Array]:
+    def values(self, runs: Runs, seeds: Array, targets: Array, jobs: Jobs) -> list[Array]:
         found: dict[str, list[Array]] = {method: [] for method in self.methods}
         root = 0.0
         for joint in {method != "gc" for method in found}:

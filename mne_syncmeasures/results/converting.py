@@ -90,11 +90,7 @@ def _with_digitization(new: mne.Info, info: mne.Info) -> mne.Info:
 
 
 def to_evoked(
-    con: Container,
-    info: mne.Info,
-    *,
-    seed: str | int | None = None,
-    direction: str = "out",
+    con: Container, info: mne.Info, *, seed: str | int | None = None, direction: str = "out"
 ) -> mne.EvokedArray:
     """Turn a result into one value per channel, for MNE's plots and statistics.
 
@@ -162,7 +158,7 @@ def to_data_frame(con: Container) -> pd.DataFrame:
     """
     table = unpack(con)
     values = table.values[table.computed]
-    row, *places = np.indices(values.shape, sparse=True)
+    row, *places = np.ix_(*map(np.arange, values.shape))
     names = np.array(table.names, object)
     seeds, targets = table.pairs[:, table.computed]
     columns = {"seed": names[seeds][row], "target": names[targets][row]}
@@ -174,8 +170,5 @@ def to_data_frame(con: Container) -> pd.DataFrame:
             columns["condition"] = np.array(conditions, object)[place]
     columns["value"] = values
     return pd.DataFrame(
-        {
-            name: np.broadcast_to(c, values.shape).flatten()
-            for name, c in columns.items()
-        }
+        {name: np.broadcast_to(c, values.shape).flatten() for name, c in columns.items()}
     )

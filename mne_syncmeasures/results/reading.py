@@ -1,6 +1,7 @@
 """Reading saved results."""
 
 import os
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -73,7 +74,10 @@ def _time_lag(dataset: xr.Dataset) -> TimeLagConnectivity:
 
 
 def _stock(path: Path) -> Container:
-    con = mne_connectivity.read_connectivity(path)
+    with warnings.catch_warnings():
+        # MNE reads the metadata in a way that pandas has deprecated.
+        warnings.filterwarnings("ignore", "The inplace keyword")
+        con = mne_connectivity.read_connectivity(path)
     if "symmetry" not in con.attrs:
         return con
     # Rebuilding turns masked indices and stray arrays back into plain lists.

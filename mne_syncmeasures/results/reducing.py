@@ -165,15 +165,14 @@ def average_over(
         if name not in axes:
             checks.unused(f"for a result without {name}", **ends)
             continue
-        inside = between(table, name, *ends.values(), " and ".join(ends))
+        low, high = ends.values()
+        inside = between(table, name, low, high, " and ".join(ends))
         values, axes[name] = values.take(inside, table.axis(name)), axes[name][inside]
         averaged += [] if name == keep else [name]
     values = mean(values, tuple(map(table.axis, averaged)), table.kind)
     table = table.derived(values) if averaged else table
     return (
-        replace(table, axes=axes)
-        .reduced(values, *averaged)
-        .pack(values[~table.computed])
+        replace(table, axes=axes).reduced(values, *averaged).pack(values[~table.computed])
     )
 
 

@@ -10,6 +10,7 @@ from .. import _checks as checks
 from .._typing import Array, Container
 from .time_lag import TimeLagConnectivity
 
+_CONTAINERS: Any = (TimeLagConnectivity, mne_connectivity.base.BaseConnectivity)
 _KIND_ATTRS = ("label", "unit", "symmetry", "scale")
 _CONTAINER_ATTRS = {
     *_KIND_ATTRS,
@@ -188,9 +189,7 @@ _REDUCERS = {
 
 def unpack(con: Container) -> Table:
     """View a container as a table. Its values must not be written to."""
-    if not isinstance(
-        con, TimeLagConnectivity | mne_connectivity.base.BaseConnectivity
-    ):
+    if not isinstance(con, _CONTAINERS):
         raise TypeError(
             f"Expected one connectivity container, got {type(con).__name__}. From a "
             "list of methods or peak_lag take one; from a test take, say, its z_scores."
@@ -219,12 +218,8 @@ def unpack(con: Container) -> Table:
     kept = {k: v for k, v in attrs.items() if k not in _CONTAINER_ATTRS}
     table = Table(values, axes, names, chosen, kind, kept)
     if "epochs" in axes and len(con.events):
-        metadata = (
-            con.metadata if con.metadata is not None and con.metadata.size else None
-        )
-        return replace(
-            table, events=con.events, event_id=con.event_id, metadata=metadata
-        )
+        metadata = con.metadata if con.metadata is not None and con.metadata.size else None
+        return replace(table, events=con.events, event_id=con.event_id, metadata=metadata)
     return table
 
 

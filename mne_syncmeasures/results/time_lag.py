@@ -71,9 +71,7 @@ class TimeLagConnectivity:
             method=method,
         )
         coords = {"lags": np.array(lags, float), "times": np.array(times, float)}
-        self._array = xr.DataArray(
-            data, coords, ("pairs", "lags", "times"), attrs=attrs
-        )
+        self._array = xr.DataArray(data, coords, ("pairs", "lags", "times"), attrs=attrs)
 
     def __repr__(self) -> str:
         lags, times = self.lags, self.times

@@ -158,9 +158,7 @@ def scalp_erp(
         0 <= checks.number(coupling, "coupling") <= 1
         and 0 <= checks.number(lag, "lag") <= 0.2
     ):
-        raise ValueError(
-            "coupling must lie between 0 and 1, and lag between 0 and 0.2 s."
-        )
+        raise ValueError("coupling must lie between 0 and 1, and lag between 0 and 0.2 s.")
     sfreq, times = 200.0, np.arange(-40, 161) / 200
 
     def activity(n_rows: int) -> Array:
@@ -175,20 +173,15 @@ def scalp_erp(
         np.roll(share * parietal, shift, -1)
         + np.roll(np.sqrt(1 - share**2), shift) * frontal
     )
-    evoked = np.sin(2 * np.pi * 8 * (times - 0.07)) * np.exp(
-        -(((times - 0.1) / 0.04) ** 2)
+    evoked = (
+        0.3
+        * np.sin(2 * np.pi * 8 * (times - 0.07))
+        * np.exp(-(((times - 0.1) / 0.04) ** 2))
     )
     montage = mne.channels.make_standard_montage("easycap-M1")
     positions = np.array([montage.get_positions()["ch_pos"][name] for name in _SCALP])
     x = 0.3 * activity(len(_SCALP))
-    for name, source in (
-        ("Pz", parietal),
-        ("Fz", frontal),
-        ("O1", evoked),
-        ("O2", evoked),
-    ):
+    for name, source in (("Pz", parietal), ("Fz", frontal), ("O1", evoked), ("O2", evoked)):
         distances = np.linalg.norm(positions - positions[_SCALP.index(name)], axis=1)
         x += np.exp(-((distances / 0.06) ** 2))[:, None] * source[..., None, :]
-    return as_mne(1e-5 * x, _SCALP, sfreq, times[0]).set_montage(
-        montage, verbose="error"
-    )
+    return as_mne(1e-5 * x, _SCALP, sfreq, times[0]).set_montage(montage, verbose="error")

@@ -44,11 +44,7 @@ def autoregressive(
         The channels ``"x1"``, ``"x2"`` and so on.
     """
     matrices = np.array(coefficients, float)
-    if (
-        matrices.ndim != 3
-        or matrices.shape[1] != matrices.shape[2]
-        or not matrices.size
-    ):
+    if matrices.ndim != 3 or matrices.shape[1] != matrices.shape[2] or not matrices.size:
         raise ValueError(
             "coefficients must have the shape (order, n_channels, n_channels), "
             f"got {matrices.shape}."
@@ -71,9 +67,7 @@ def autoregressive(
     )
     simulate(model, x)
     x = x[:, -n_times:].swapaxes(1, 2).copy()
-    return as_mne(
-        x[0] if n_epochs is None else x, [f"x{c + 1}" for c in range(m)], sfreq
-    )
+    return as_mne(x[0] if n_epochs is None else x, [f"x{c + 1}" for c in range(m)], sfreq)
 
 
 def baccala(

@@ -51,9 +51,7 @@ def rossler_pair(
     x = _flow(systems.ROSSLER_PAIR, coupling, 0.2, n_times, random)
     if snr is not None:
         limit = (
-            np.sqrt(3)
-            * x.std(axis=1, keepdims=True)
-            / checks.number(snr, "snr", above=0)
+            np.sqrt(3) * x.std(axis=1, keepdims=True) / checks.number(snr, "snr", above=0)
         )
         x = x + limit * random.uniform(-1, 1, x.shape)
     return as_mne(x, ["x1", "x2"], 5.0)

@@ -37,9 +37,7 @@ class Null:
         first, last = self.data.start, self.data.start + self.data.samples.shape[-1]
         spans = [(max(a, first) - first, min(b, last) - first) for a, b in layout.spans]
         numbers = trial_groups(kind, groups, analysis.request)
-        self.randomize = Randomizer(
-            kind, spans, numbers, estimator.reach, _SHORTEST_SHIFT
-        )
+        self.randomize = Randomizer(kind, spans, numbers, estimator.reach, _SHORTEST_SHIFT)
         shortest = min(stop - start for start, stop in spans)
         if kind == "time_shift" and shortest < (needed := 3 * (estimator.reach + 1)):
             raise ValueError(
@@ -75,15 +73,11 @@ class Null:
             self._kept[number] = list(self._segments(self.data, number, jobs))
         return self._kept[number]
 
-    def _collect(
-        self, totals: Totals, x: Side, y: Side | None, jobs: Jobs
-    ) -> list[Array]:
+    def _collect(self, totals: Totals, x: Side, y: Side | None, jobs: Jobs) -> list[Array]:
         def parts() -> Iterator[Part]:
             for number, block in enumerate(self.blocks):
                 both = (
-                    ((s, s) for s in x(number))
-                    if y is None
-                    else zip(x(number), y(number))
+                    ((s, s) for s in x(number)) if y is None else zip(x(number), y(number))
                 )
                 yield from totals.stages.parts(block, both, jobs)
 
@@ -92,8 +86,7 @@ class Null:
     def _backwards(self) -> Totals:
         stages = self.totals.stages
         return replace(
-            self.totals,
-            stages=replace(stages, seeds=stages.targets, targets=stages.seeds),
+            self.totals, stages=replace(stages, seeds=stages.targets, targets=stages.seeds)
         )
 
     def _difference(self, forwards: list[Array], backwards: list[Array]) -> list[Array]:
@@ -108,8 +101,10 @@ class Null:
         if not self.contrast:
             return values
         # Both directions must see the same two signals, as they do in the data.
-        sides = (x, None) if y is None else (y, x)
-        return self._difference(values, self._collect(self._backwards(), *sides, jobs))
+        first, second = (x, None) if y is None else (y, x)
+        return self._difference(
+            values, self._collect(self._backwards(), first, second, jobs)
+        )
 
     def observed(self, jobs: Jobs) -> list[Array]:
         """Return the values of each kind in the recorded data."""
@@ -121,9 +116,7 @@ class Null:
             yield from (self._draw_one(int(seed), jobs) for seed in seeds)
             return
         groups = self.randomize.groups
-        orders = np.array(
-            [epoch_order(groups, np.random.default_rng(s)) for s in seeds]
-        )
+        orders = np.array([epoch_order(groups, np.random.default_rng(s)) for s in seeds])
         forwards = self._shuffled(self.totals, orders, jobs)
         if self.contrast:
             backwards = self._shuffled(self._backwards(), np.argsort(orders), jobs)
@@ -148,12 +141,9 @@ class Null:
         if kind == "trial_shuffle" and not replaces_all:
             size = self.blocks_per_epoch
             numbers = (
-                epoch_order(self.randomize.groups, rng)[:, None] * size
-                + np.arange(size)
+                epoch_order(self.randomize.groups, rng)[:, None] * size + np.arange(size)
             ).ravel()
-            return self._evaluate(
-                recorded, lambda number: recorded(numbers[number]), jobs
-            )
+            return self._evaluate(recorded, lambda number: recorded(numbers[number]), jobs)
         data = replace(
             self.data,
             samples=self.randomize(self.data.samples, rng, not replaces_all, jobs),
@@ -166,9 +156,7 @@ class Null:
             return self._evaluate(surrogate, None, jobs)
         return self._evaluate(recorded, surrogate, jobs)
 
-    def _shuffled(
-        self, totals: Totals, orders: Array, jobs: Jobs
-    ) -> Iterator[list[Array]]:
+    def _shuffled(self, totals: Totals, orders: Array, jobs: Jobs) -> Iterator[list[Array]]:
         stages = totals.stages
         parts: list[list[Part]] = [[] for _ in orders]
         for number, block in enumerate(self.blocks):

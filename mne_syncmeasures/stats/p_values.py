@@ -43,9 +43,7 @@ class Tally:
 
     def __init__(self, observed: Array, tail: str) -> None:
         self.observed, self.tail = observed, TAILS[tail]
-        self.count, self.mean, self.squares, self.n_extreme = np.zeros(
-            (4, observed.size)
-        )
+        self.count, self.mean, self.squares, self.n_extreme = np.zeros((4, observed.size))
         self.maxima: list[float] = []
 
     def add(self, values: Array) -> None:
@@ -81,9 +79,7 @@ class Tally:
         plain = np.where(untested, np.nan, (1 + self.n_extreme) / (1 + self.count))
         p_values = control_fdr(plain) if correction == "fdr" else plain
         if correction == "max":
-            n_above = len(self.maxima) - np.searchsorted(
-                np.sort(self.maxima), self._limit
-            )
+            n_above = len(self.maxima) - np.searchsorted(np.sort(self.maxima), self._limit)
             p_values = np.maximum(plain, (1 + n_above) / (1 + len(self.maxima)))
         mean = np.where(self.count > 0, self.mean, np.nan)
         std = np.sqrt(self.squares / np.where(self.count > 1, self.count - 1, np.nan))

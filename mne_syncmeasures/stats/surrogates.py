@@ -23,7 +23,7 @@ _LINEAR = "The channels are a linear Gaussian process with the recorded cross-sp
 HYPOTHESES = {
     "shuffle": f"{_UNCOUPLED} white noise.",
     "time_shift": f"{_UNCOUPLED}, and not both locked to the stimulus or the clock.",
-    "trial_shuffle": f"{_UNCOUPLED}, apart from what is the same in every trial of a group.",
+    "trial_shuffle": f"{_UNCOUPLED}, apart from what all trials of a group share.",
     "fourier": f"{_UNCOUPLED} linear Gaussian processes.",
     "aaft": f"{_UNCOUPLED} linear processes, seen through a monotonic distortion.",
     "iaaft": f"{_UNCOUPLED} linear processes with the recorded values and spectra.",
@@ -51,9 +51,7 @@ class Randomizer:
     ) -> Array:
         """Return a new array. ``shared`` treats all channels alike."""
         if self.kind == "trial_shuffle":
-            return np.array(
-                [signal[kernels.epoch_order(self.groups, rng)] for signal in x]
-            )
+            return np.array([signal[kernels.epoch_order(self.groups, rng)] for signal in x])
         result, joint = x.copy(), self.kind.startswith("multivariate")
         for start, stop in self.spans:
             part = x[..., start:stop]
@@ -61,9 +59,7 @@ class Randomizer:
                 least = max(self.reach + 1, int(self.share * (stop - start)))
                 part = kernels.time_shift(part, rng, shared, least)
             elif self.kind.endswith("iaaft"):
-                part = kernels.iaaft(
-                    part, rng, shared, joint, self.max_iter, jobs.check
-                )
+                part = kernels.iaaft(part, rng, shared, joint, self.max_iter, jobs.check)
             elif self.kind.endswith("fourier"):
                 part = kernels.fourier(part, rng, shared or joint)
             else:
@@ -75,7 +71,7 @@ class Randomizer:
 
 
 def trial_groups(kind: str, groups: Groups, request: Request) -> Array:
-    """Number the groups within which trials are permuted."""
+    """Return a number for each group within which trials are permuted."""
     source = request.source
     if kind != "trial_shuffle":
         checks.unused(f"with surrogate={kind!r}", groups=groups)
@@ -83,14 +79,10 @@ def trial_groups(kind: str, groups: Groups, request: Request) -> Array:
     request.require_epochs("surrogate='trial_shuffle' permutes trials")
     labels: Any = groups
     if groups is None:
-        labels = (
-            np.zeros(source.n_epochs) if source.events is None else source.events[:, 2]
-        )
+        labels = np.zeros(source.n_epochs) if source.events is None else source.events[:, 2]
     elif isinstance(groups, str):
         if source.metadata is None:
-            raise ValueError(
-                f"groups={groups!r} names a column, but there is no metadata."
-            )
+            raise ValueError(f"groups={groups!r} names a column, but there is no metadata.")
         labels = source.metadata[checks.choice(groups, "groups", list(source.metadata))]
     if np.shape(labels) != (source.n_epochs,):
         raise ValueError(
@@ -193,11 +185,7 @@ def make_surrogates(
     )
     request = Request(options | dict(data=data, sfreq=sfreq), min_channels=1)
     estimator = Estimator()
-    estimator.min_samples, estimator.needs, estimator.piece_overlap = (
-        4,
-        "a surrogate",
-        0,
-    )
+    estimator.min_samples, estimator.needs, estimator.piece_overlap = (4, "a surrogate", 0)
     spans = Reader(request, estimator, request.nodes).layout.spans
     randomize = Randomizer(
         surrogate,

@@ -172,9 +172,7 @@ def surrogate_test(
     if options.get("entropy_reference") == "shuffled":
         options["rng"] = random
     analysis, jobs = analysis_of(measure, data, **options), Jobs.start(n_jobs)
-    kinds = [
-        _contrasted(k, analysis) if contrast else k for k in analysis.estimator.kinds
-    ]
+    kinds = [_contrasted(k, analysis) if contrast else k for k in analysis.estimator.kinds]
     tails = [resolve_tail(tail, kind) for kind in kinds]
     surrogate = _resolve_surrogate(surrogate, analysis, bool(contrast))
     analysis.check_memory(copies=16, loaded=True)
@@ -190,9 +188,7 @@ def surrogate_test(
     batches = [(seeds[start : start + size],) for start in range(0, n_surrogates, size)]
 
     def draw() -> Iterator[list[Array]]:
-        for arrays in workers.map_nested(
-            null.draw, batches, len(batches), "Surrogates"
-        ):
+        for arrays in workers.map_nested(null.draw, batches, len(batches), "Surrogates"):
             yield [family.flat(values) for family, values in zip(families, arrays)]
 
     run_passes(tallies, draw, n_surrogates)
@@ -205,9 +201,7 @@ def surrogate_test(
             correction=correction,
             tail=family.tail,
         )
-        containers = family.containers(
-            values, tally.results(correction), described, jobs
-        )
+        containers = family.containers(values, tally.results(correction), described, jobs)
         tests.append(SurrogateTest(**containers, **described))
     return analysis.unwrap(tests, jobs)
 
@@ -229,9 +223,7 @@ def _contrasted(kind: Kind, analysis: Analysis) -> Kind:
     )
 
 
-def _resolve_surrogate(
-    surrogate: str | None, analysis: Analysis, contrast: bool
-) -> str:
+def _resolve_surrogate(surrogate: str | None, analysis: Analysis, contrast: bool) -> str:
     """Choose the kind, and refuse one that would not be a valid test."""
     estimator, source = analysis.estimator, analysis.request.source
     has_link_null = estimator.without_links(0) is not None
@@ -248,7 +240,8 @@ def _resolve_surrogate(
             )
     elif estimator.no_pairwise_null and not surrogate.startswith("multivariate"):
         raise ValueError(
-            f"surrogate={surrogate!r} gives no valid null here. {estimator.no_pairwise_null}"
+            f"surrogate={surrogate!r} gives no valid null here. "
+            + estimator.no_pairwise_null
         )
     if source.holds_events and not surrogate.endswith(("shift", "shuffle")):
         raise ValueError(
@@ -266,9 +259,7 @@ def _resolve_surrogate(
 class _Family:
     """The distinct tests within one result."""
 
-    def __init__(
-        self, analysis: Analysis, kind: Kind, tail: str, contrast: bool
-    ) -> None:
+    def __init__(self, analysis: Analysis, kind: Kind, tail: str, contrast: bool) -> None:
         self.analysis, self.kind, self.tail, self.contrast = (
             analysis,
             kind,
@@ -300,16 +291,12 @@ class _Family:
         table.attrs.update({name: value or "none" for name, value in described.items()})
         containers = {"observed": table.pack()}
         p_kind = p_value_kind(
-            replace(kind, symmetry=self.symmetry)
-            if self.symmetry == "directed"
-            else kind
+            replace(kind, symmetry=self.symmetry) if self.symmetry == "directed" else kind
         )
         new_kinds = {
             "p_values": p_kind,
             "uncorrected_p_values": p_kind,
-            "z_scores": Kind(
-                f"{kind.method}_z", f"z of {label}", kind.symmetry, "signed"
-            ),
+            "z_scores": Kind(f"{kind.method}_z", f"z of {label}", kind.symmetry, "signed"),
             "null_mean": replace(kind, label=f"Null mean of {label}"),
             "null_std": replace(
                 p_kind, method=kind.method, label=f"Null SD of {label}", unit=kind.unit
@@ -318,9 +305,7 @@ class _Family:
         for name, new_kind in new_kinds.items():
             values = np.full_like(observed, np.nan)
             values[self.rows] = results[name].reshape(len(self.rows), *values.shape[1:])
-            keeps_sign = (
-                self.symmetry == "antisymmetric" and new_kind.scale == "unsigned"
-            )
+            keeps_sign = self.symmetry == "antisymmetric" and new_kind.scale == "unsigned"
             how = replace(kind, symmetry="symmetric" if keeps_sign else self.symmetry)
             self.analysis.totals.mirror(how, values, not self.contrast)
             containers[name] = replace(table, values=values, kind=new_kind).pack(

@@ -35,9 +35,7 @@ def rayleigh_threshold(n_samples: int, alpha: float = 0.05) -> float:
     """
     needed = -math.log(checks.probability(alpha, "alpha"))
     if checks.samples(n_samples, "n_samples") <= needed:
-        raise ValueError(
-            f"alpha={alpha:g} needs n_samples of at least {int(needed) + 1}."
-        )
+        raise ValueError(f"alpha={alpha:g} needs n_samples of at least {int(needed) + 1}.")
     return math.sqrt(needed / n_samples)
 
 

@@ -12,6 +12,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, Normalize
 from matplotlib.figure import Figure
 
+from .. import _checks as checks
 from .._docs import fill
 from .._typing import Array, Container
 from ..results.table import Kind, Table, unpack
@@ -84,7 +85,7 @@ def read(con: Container | SurrogateTest, mask: Mask) -> tuple[Table, Table | Non
     return table, replace(table, values=rows.astype(float), kind=Kind("", "", symmetry))
 
 
-def colours(values: Array, kind: Kind, vlim: Limits, cmap: Colours) -> ScalarMappable:
+def colours(values: Array, kind: Kind, vlim: Limits, cmap: Colours) -> Any:
     """Choose the colour map and its range."""
     known = values[np.isfinite(values)]
     if not known.size:
@@ -131,15 +132,18 @@ def finish(figure: Figure, show: bool) -> Figure:
     return figure
 
 
-def require_positions(info: mne.Info, picks: list[int]) -> Array:
-    """Return the channels' positions in metres."""
+def locate(info: mne.Info, picks: list[int]) -> tuple[Array, Array]:
+    """Return the channels' positions in metres, and which of them have one."""
     positions = np.array([info["chs"][pick]["loc"][:3] for pick in picks])
-    if (missing := ~np.isfinite(positions).all(axis=1) | ~positions.any(axis=1)).any():
+    known = np.isfinite(positions).all(axis=1) & positions.any(axis=1)
+    if not known.any():
         raise ValueError(
-            f"Channel {info.ch_names[picks[missing.argmax()]]!r} has no position. Call "
-            "set_montage on the data, and pass its info."
+            "No channel has a position. Call set_montage on the data, and pass its info."
         )
-    return positions
+    if not known.all():
+        names = [info.ch_names[pick] for pick in np.array(picks)[~known]]
+        checks.warn(f"Left out for lack of a position: {checks.listing(names)}.")
+    return positions, known
 
 
 def draw_head(info: mne.Info, ax: Axes) -> Array:

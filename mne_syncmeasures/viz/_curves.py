@@ -19,9 +19,7 @@ _MOST_CURVES, _MOST_NODES = 10, 12
 
 def _only_axis(table: Table, user: str) -> tuple[str, Array]:
     if not table.axes:
-        raise ValueError(
-            f"{user} needs a time, lag or frequency axis. Try plot_matrix."
-        )
+        raise ValueError(f"{user} needs a time, lag or frequency axis. Try plot_matrix.")
     name = "times" if "times" in table.axes else list(table.axes)[-1]
     table.require(user, allows=name.replace("epochs", ""))
     return name, table.axes[name]
@@ -72,9 +70,7 @@ def plot_curves(
         seeds, targets = (
             checks.positions(side, table.names, "indices") for side in indices
         )
-        pairs = np.array(
-            [table.find(*pair) for pair in zip(seeds, targets, strict=True)]
-        ).T
+        pairs = np.array([table.find(*pair) for pair in zip(seeds, targets, strict=True)]).T
     values = table.take(*pairs)
     figure, (ax,) = panels(axes, (1, 1), (7, 3.4))
     if indices is None and len(values) > _MOST_CURVES:
@@ -82,9 +78,7 @@ def plot_curves(
     else:
         style = "." if table.kind.scale == "angle" or len(x) == 1 else "-"
         for row, pair in enumerate(pairs.T[..., None]):
-            (line,) = ax.plot(
-                x, values[row], style, label=pair_label(table, *pair[:, 0])
-            )
+            (line,) = ax.plot(x, values[row], style, label=pair_label(table, *pair[:, 0]))
             if isinstance(con, SurrogateTest):
                 centre, spread = (
                     unpack(c).take(*pair)[0] for c in (con.null_mean, con.null_std)
@@ -92,12 +86,7 @@ def plot_curves(
                 label = "Surrogates, mean ± 2 SD" if row == len(values) - 1 else None
                 band = centre - 2 * spread, centre + 2 * spread
                 ax.fill_between(
-                    x,
-                    *band,
-                    color=line.get_color(),
-                    alpha=0.2,
-                    linewidth=0,
-                    label=label,
+                    x, *band, color=line.get_color(), alpha=0.2, linewidth=0, label=label
                 )
             if (
                 significant is not None
@@ -119,9 +108,7 @@ def plot_curves(
     if annotations is not None:
         table.require("annotations", needs="times")
         _draw_annotations(ax, annotations, x)
-    label = AXIS_LABELS[name] + (
-        ", positive if the seed leads" if name == "lags" else ""
-    )
+    label = AXIS_LABELS[name] + (", positive if the seed leads" if name == "lags" else "")
     ax.set(xlabel=label, ylabel=table.kind.title)
     ax.margins(x=0)
     ax.legend(fontsize="small")
@@ -129,9 +116,7 @@ def plot_curves(
 
 
 def _draw_summary(ax: Axes, x: Array, values: Array, table: Table) -> None:
-    (line,) = ax.plot(
-        x, mean(values, 0, table.kind), label=f"Mean of {len(values)} pairs"
-    )
+    (line,) = ax.plot(x, mean(values, 0, table.kind), label=f"Mean of {len(values)} pairs")
     if table.kind.scale != "angle":
         quartiles, known = np.full((2, len(x)), np.nan), ~np.isnan(values).all(axis=0)
         quartiles[:, known] = np.nanpercentile(values[:, known], [25, 75], axis=0)
@@ -205,9 +190,7 @@ def plot_pair_grid(
         if significant is None
         else significant.take(*pairs) == 1
     )
-    figure, flat = panels(
-        axes, (n, n), (side + 0.6, side - 0.6), sharex=True, sharey=True
-    )
+    figure, flat = panels(axes, (n, n), (side + 0.6, side - 0.6), sharex=True, sharey=True)
     for ax, curve, inside, seed, target in zip(flat, values, filled, *pairs):
         ax.plot(x, curve, linewidth=1)
         ax.fill_between(x, curve, where=inside, alpha=0.4, linewidth=0)

@@ -34,7 +34,8 @@ def plot_phase_difference(
     %(shared)s
     **options
         Options of :func:`~mne_syncmeasures.phase_synchronization` that define one band's
-        phases, such as ``fmin``, ``fmax`` and ``ratio``, and ``tmin``, ``tmax`` or ``sfreq``.
+        phases, such as ``fmin``, ``fmax`` and ``ratio``, and ``tmin``, ``tmax`` or
+        ``sfreq``.
 
     Returns
     -------
@@ -98,9 +99,7 @@ def plot_events(
     figure : matplotlib.figure.Figure
         The figure, with two panels.
     """
-    (times, names, traces), events, walk = event_walk(
-        data, seed, target, epoch, **options
-    )
+    (times, names, traces), events, walk = event_walk(data, seed, target, epoch, **options)
     figure, (top, bottom) = panels(
         axes, (2, 1), (8.5, 4.4), sharex=True, height_ratios=(3, 2)
     )
@@ -110,8 +109,7 @@ def plot_events(
         top.plot(own, np.interp(own, times, trace) + offset, "k.", markersize=4)
     top.set_yticks(offsets, [text(name) for name in names])
     top.set(
-        title=f"{len(events[0])} and {len(events[1])} events",
-        ylabel="Standardized signal",
+        title=f"{len(events[0])} and {len(events[1])} events", ylabel="Standardized signal"
     )
     bottom.step(times, walk, "k", where="post", linewidth=1)
     bottom.axhline(0, color="0.6", linewidth=0.8)
@@ -125,9 +123,7 @@ def plot_events(
 
 
 @plot
-def plot_embedding(
-    embedding: Embedding, *, axes: Any = None, show: bool = True
-) -> Figure:
+def plot_embedding(embedding: Embedding, *, axes: Any = None, show: bool = True) -> Figure:
     """Draw the curves behind a suggested embedding, one for each channel.
 
     Parameters
@@ -176,10 +172,7 @@ def plot_embedding(
             x, y.T, linewidth=1.2, color=None if few else "C0", alpha=1 if few else 0.3
         )
         ax.axvline(
-            chosen := getattr(embedding, name),
-            color="0.3",
-            linewidth=0.8,
-            linestyle="--",
+            chosen := getattr(embedding, name), color="0.3", linewidth=0.8, linestyle="--"
         )
         ax.set(title=f"{name} = {chosen}", xlabel=xlabel, ylabel=ylabel)
     if few:

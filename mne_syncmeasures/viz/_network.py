@@ -21,10 +21,10 @@ from ._common import (
     colours,
     draw_head,
     finish,
+    locate,
     panels,
     plot,
     read,
-    require_positions,
     text,
 )
 
@@ -69,21 +69,23 @@ def plot_network(
     table.require("plot_network")
     checks.choice(view, "view", ["head", *_PLANES, None])
     kind = table.kind
-    seeds, targets, values = _links(table, significant, n_lines)
+    picks = match(info, table.names)
+    positions, known = locate(info, picks)
+    seeds, targets, values = _links(table, significant, known, n_lines)
     if kind.symmetry == "antisymmetric":
         kind = replace(kind, scale="unsigned")
     figure, (ax,) = panels(axes, (1, 1), (6.2, 5))
-    points = _draw_positions(ax, info, table.names, view)
-    ax.scatter(*points.T, 14, "0.45", linewidths=0, zorder=3)
+    points = np.full((len(picks), 2), np.nan)
+    points[known] = _draw_positions(
+        ax, info, np.array(picks)[known], positions[known], view
+    )
+    ax.scatter(points[:, 0], points[:, 1], 14, "0.45", linewidths=0, zorder=3)
     if not len(values):
         ax.set_title("No pair to draw")
         return finish(figure, show)
     # The map ends dark, so that the strongest lines stand out on white.
     scale = colours(
-        np.append(values, 0),
-        kind,
-        vlim,
-        cmap or {"unsigned": "magma_r"}.get(kind.scale),
+        np.append(values, 0), kind, vlim, cmap or {"unsigned": "magma_r"}.get(kind.scale)
     )
     directed, largest = kind.symmetry != "symmetric", np.abs(values).max()
     for seed, target, value in zip(seeds, targets, values):
@@ -100,7 +102,7 @@ def plot_network(
     for node in np.union1d(seeds, targets):
         ax.annotate(
             text(table.names[node]),
-            points[node],
+            tuple(points[node]),
             (3, 3),
             textcoords="offset points",
             fontsize=8,
@@ -112,13 +114,13 @@ def plot_network(
 
 
 def _links(
-    table: Table, significant: Table | None, n_lines: int | None
+    table: Table, significant: Table | None, known: Array, n_lines: int | None
 ) -> tuple[Array, Array, Array]:
     """Return the pairs to draw and their values, the strongest last."""
     seeds, targets = all_pairs(len(table.names))
     values, kind = table.take(seeds, targets), table.kind
     size = values if kind.scale == "unsigned" else np.abs(values)
-    keep = (size > 0) & (seeds != targets)
+    keep = (size > 0) & (seeds != targets) & known[seeds] & known[targets]
     if kind.symmetry != "directed":
         keep &= seeds < targets if kind.symmetry == "symmetric" else values > 0
     if significant is not None:
@@ -130,19 +132,16 @@ def _links(
 
 
 def _draw_positions(
-    ax: Axes, info: mne.Info, names: list[str], view: str | None
+    ax: Axes, info: mne.Info, picks: Array, positions: Array, view: str | None
 ) -> Array:
-    picks = match(info, names)
-    positions = 1000 * require_positions(info, picks)
+    names = [info.ch_names[pick] for pick in picks]
     types = np.array(info.get_channel_types(picks))
     if view is None:
         inside = np.isin(types, ["ecog", "seeg", "dbs"]).any()
         view = list(_PLANES)[positions.std(axis=0).argmin()] if inside else "head"
     if view != "head":
         across, up = _PLANES[view]
-        ax.set(
-            xlabel=f"{'xyz'[across]} (mm)", ylabel=f"{'xyz'[up]} (mm)", aspect="equal"
-        )
-        return positions[:, [across, up]]
+        ax.set(xlabel=f"{'xyz'[across]} (mm)", ylabel=f"{'xyz'[up]} (mm)", aspect="equal")
+        return 1000 * positions[:, [across, up]]
     sensors = as_evoked(np.zeros(len(names)), names, None, info, "", 1).info
     return draw_head(sensors, ax)

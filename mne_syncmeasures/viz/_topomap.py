@@ -20,10 +20,10 @@ from ._common import (
     colours,
     draw_head,
     finish,
+    locate,
     panels,
     plot,
     read,
-    require_positions,
     text,
 )
 
@@ -72,9 +72,7 @@ def plot_topomap(
     """
     is_cluster = isinstance(con, SynchronizationCluster)
     table, significant = read(con.residuals if is_cluster else con, mask)
-    table.require(
-        "plot_topomap", needs="" if times is None else "times", allows="times"
-    )
+    table.require("plot_topomap", needs="" if times is None else "times", allows="times")
     if is_cluster:
         checks.unused("for a cluster", seed=seed, mask=mask)
     kind = CLUSTER_KIND if is_cluster else table.kind
@@ -92,9 +90,7 @@ def plot_topomap(
         for a, k in ((values, kind), (marks, CLUSTER_KIND))
     )
     centre = (
-        []
-        if seed is None
-        else [table.names[checks.position(seed, table.names, "seed")]]
+        [] if seed is None else [table.names[checks.position(seed, table.names, "seed")]]
     )
     places, sensors, star = _places(info, names, centre, ch_type)
     values = np.array([mean(values[rows], 0, kind) for rows in places])
@@ -125,15 +121,13 @@ def plot_topomap(
             vlim=(scale.norm.vmin, scale.norm.vmax),
             cmap=scale.cmap,
             contours=0,
-            # A cubic would overshoot the values, and any blend would cut across ±π.
-            image_interp="nearest" if kind.scale == "angle" else "linear",
+            # A blend of angles would cut across ±π.
+            image_interp="nearest" if kind.scale == "angle" else "cubic",
             axes=ax,
             show=False,
         )
         if star is not None:
-            ax.plot(
-                *star, "*", markersize=13, color="w", markeredgecolor="k", zorder=10
-            )
+            ax.plot(*star, "*", markersize=13, color="w", markeredgecolor="k", zorder=10)
         ax.set_title(title)
     label = kind.title
     if not is_cluster:
@@ -170,9 +164,8 @@ def _places(
     checks.choice(ch_type, "ch_type", list(dict.fromkeys(types[: len(names)])))
     rows = [row for row, name in enumerate(types) if name == ch_type]
     groups: dict[bytes, list[int]] = {}
-    for row, position in zip(
-        rows, require_positions(info, [picks[row] for row in rows])
-    ):
+    positions, known = locate(info, [picks[row] for row in rows])
+    for row, position in zip(np.array(rows)[known], positions[known]):
         groups.setdefault(position.round(4).tobytes(), []).append(row)
     firsts = [everyone[group[0]] for group in groups.values()]
     sensors = as_evoked(np.zeros(len(firsts)), firsts, None, info, "", 1).info
@@ -181,6 +174,9 @@ def _places(
         sensors.set_channel_types(
             dict.fromkeys(firsts, "mag"), on_unit_change="ignore", verbose="error"
         )
+    # MNE cannot triangulate a few sensors that lie exactly on a circle.
+    for place, channel in enumerate(sensors["chs"]):
+        channel["loc"][:2] += 1e-6 * np.sin([place**2, place**3])
     star = None
     for place, group in enumerate(groups.values()):
         if len(names) in group:

@@ -63,9 +63,7 @@ def phase_difference(data: Data, seed: Any, target: Any, **options: Any) -> Trac
         own = slice(block.cuts[0].start, block.cuts[-1].stop)
         z = sides[0][0, i, own] ** n * sides[-1][0, j, own].conj() ** m
         first = block.start + own.start - request.start
-        angles[block.epoch, first : first + len(z)] = np.where(
-            z == 0, np.nan, np.angle(z)
-        )
+        angles[block.epoch, first : first + len(z)] = np.where(z == 0, np.nan, np.angle(z))
     return Traces(times, names, angles)
 
 
@@ -83,9 +81,7 @@ def event_walk(
     events = np.zeros((2, 0)).tolist()
     for block in analysis.layout.blocks[: analysis.layout.blocks_per_epoch]:
         block = replace(block, epoch=epoch)
-        trains = analysis.estimator.transform(analysis.reader(block)[:, 0], block)[0][
-            pair
-        ]
+        trains = analysis.estimator.transform(analysis.reader(block)[:, 0], block)[0][pair]
         for own, train in zip(events, trains):
             own.extend(source.time(block.start + train[np.isfinite(train)]))
     # Given events stand in for the samples, so read those from the recording itself.

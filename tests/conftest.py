@@ -1,0 +1,51 @@
+import os
+from pathlib import Path
+
+import mne
+import numpy as np
+import pytest
+
+import mne_syncmeasures as ms
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    if not os.environ.get("MNE_SYNCMEASURES_DATA"):
+        pytest.skip("needs real recordings: set MNE_SYNCMEASURES_DATA")
+    return Path(os.environ["MNE_SYNCMEASURES_DATA"])
+
+
+@pytest.fixture(scope="session")
+def recording(data_dir):
+    """Return the path of a file that no loader fetches, or skip."""
+
+    def find(name):
+        if not (data_dir / name).exists():
+            pytest.skip(f"needs {name} in MNE_SYNCMEASURES_DATA")
+        return data_dir / name
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def rat(recording):
+    """Example A of Quian Quiroga et al. 2002: right, then left, at 200 Hz."""
+    return np.loadtxt(recording("rat/example_a.csv"), delimiter=",").T
+
+
+@pytest.fixture(scope="session")
+def visual_epochs(data_dir):
+    raw = ms.datasets.visual_erp().filter(1, 30, verbose=False)
+    return mne.Epochs(
+        raw, event_id="square", tmin=-0.3, tmax=0.8, preload=True, verbose=False
+    )
+
+
+@pytest.fixture(scope="session")
+def seizure(data_dir):
+    return ms.datasets.seizure_ecog()
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)

@@ -1,0 +1,142 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import joblib
+import numpy as np
+import pytest
+from catalogue import CASES
+from helpers import SFREQ, assert_same, driven, noise
+from threadpoolctl import threadpool_info
+
+import mne_syncmeasures as ms
+from mne_syncmeasures._pipeline import jobs
+
+
+def test_a_progress_bar_unless_verbose_is_false(capsys, monkeypatch):
+    monkeypatch.setattr(jobs, "_BAR_DELAY", 0)
+    for verbose in (True, False):
+        ms.ensemble_synchronization(driven(4, 3, 40), sfreq=SFREQ, verbose=verbose)
+        ms.surrogate_test(
+            ms.coherence, driven(4, 3, 40), n_surrogates=50, sfreq=SFREQ, verbose=verbose
+        )
+        shown = "".join(capsys.readouterr())
+        assert (
+            all(word in shown for word in ("Neighbours", "Surrogates"))
+            if verbose
+            else not shown
+        )
+
+
+def test_blas_has_one_thread_inside_a_call_and_is_restored():
+    def threads():
+        return {
+            pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"
+        }
+
+    before, inside = threads(), []
+
+    def wavelet(sfreq, frequency):
+        inside.append(threads())
+        return np.array([-1, 2, -1])
+
+    ms.phase_synchronization(
+        noise(2, 99), mode="wavelet", freqs=9, wavelet=wavelet, sfreq=SFREQ
+    )
+    assert inside == [{1}] and threads() == before
+
+
+def test_n_jobs_follows_parallel_config():
+    assert jobs.Jobs.start(None).n_workers == 1
+    with joblib.parallel_config(n_jobs=3):
+        assert (jobs.Jobs.start(None).n_workers, jobs.Jobs.start(2).n_workers) == (3, 2)
+
+
+def test_errors_and_warnings_come_back_from_jobs():
+    x = driven(2, 2000)
+    x[1, 1500:1600] = 0
+    with pytest.raises(ValueError, match="Flat in some"):
+        ms.coherence(x, window=1, n_per_seg=20, n_jobs=2, sfreq=SFREQ)
+    with pytest.warns(RuntimeWarning, match="counted twice"):
+        ms.event_synchronization(noise(20, 2, 200), tau=0.2, n_jobs=2, sfreq=SFREQ)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_ctrl_c_ends_hours_of_work(n_jobs):
+    script = f"""
+import signal, numpy as np, mne_syncmeasures as ms
+signal.signal(signal.SIGINT, signal.default_int_handler)
+x = np.random.default_rng(0).normal(size=(16, 400_000))
+ms.transfer_entropy(x[:2, :99], dim=5, sfreq=1)
+print("ready", flush=True)
+ms.transfer_entropy(x, dim=5, sfreq=1, n_jobs={n_jobs})
+"""
+    with subprocess.Popen(
+        [sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as process:
+        try:
+            process.stdout.readline()
+            time.sleep(1.5)
+            process.send_signal(signal.SIGINT)
+            assert (
+                process.communicate(timeout=120)[1].strip().endswith(b"KeyboardInterrupt")
+            )
+        finally:
+            process.kill()
+
+
+@pytest.fixture
+def client():
+    distributed = pytest.importorskip("distributed")
+    options = dict(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
+    with (
+        distributed.LocalCluster(**options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+def test_a_dask_cluster_gives_identical_results_even_if_a_worker_dies(client, monkeypatch):
+    def compute():
+        results = [case(driven(n, 3, 120), sfreq=SFREQ) for case in CASES for n in (3, 8)]
+        for measure in (ms.ensemble_synchronization, ms.coherence, ms.mutual_information):
+            results.append(
+                ms.surrogate_test(
+                    measure, driven(5, 3, 60), n_surrogates=45, rng=0, sfreq=SFREQ
+                ).z_scores
+            )
+        return results
+
+    monkeypatch.setattr(jobs, "TASK_SECONDS", 2e-4)
+    expected, in_parallel, killed = compute(), jobs.Jobs._in_parallel, []
+
+    def with_a_death(self, function, tasks):
+        for number, result in enumerate(in_parallel(self, function, tasks)):
+            if number == 1 and not killed:
+                killed.append(next(iter(client.run(os.getpid).values())))
+                os.kill(killed[0], signal.SIGKILL)
+            yield result
+
+    monkeypatch.setattr(jobs.Jobs, "_in_parallel", with_a_death)
+    with joblib.parallel_config(backend="dask"):
+        for result, local in zip(compute(), expected):
+            assert_same(result, local, 0)
+    assert killed and killed[0] not in client.run(os.getpid).values()
+
+
+def test_a_task_for_another_process_carries_only_its_channels():
+    remote, x = jobs.Jobs(), noise(50, 10)
+    remote.shares_memory = False
+
+    def n_channels(a, b, seeds, targets):
+        return np.c_[a[seeds, 0], b[targets, 0], [len(a) + len(b)] * len(seeds)]
+
+    result = remote.map_pairs(
+        n_channels, (x,), (x,), np.array([3, 3, 9]), np.array([7, 20, 1]), 1.0
+    )
+    assert_same(result, np.c_[x[[3, 3, 9], 0], x[[7, 20, 1], 0], [2, 2, 2]], 0)

@@ -1,0 +1,83 @@
+import subprocess
+import sys
+import tracemalloc
+
+import mne
+import numpy as np
+import pytest
+from helpers import SFREQ, as_mne, noise
+
+import mne_syncmeasures as ms
+
+#: NaN would be refused too, had any sample been read.
+UNREAD = np.broadcast_to(np.nan, (100, 2000, 20000))
+
+
+@pytest.mark.parametrize(
+    "measure, options, way_out",
+    [
+        (ms.ensemble_synchronization, dict(max_lag=10), "a smaller max_lag"),
+        (ms.cross_correlation, dict(window=0.1, step=0.01, average=False), "a larger step"),
+        (
+            ms.phase_synchronization,
+            dict(mode="wavelet", freqs=range(1, 40), over="epochs"),
+            "fewer frequencies",
+        ),
+        (ms.event_synchronization, dict(cumulative=True, average=False), "average=True"),
+    ],
+)
+def test_what_cannot_fit_is_refused_before_any_work(measure, options, way_out):
+    with pytest.raises(
+        ValueError, match=rf"result takes [\d,.]+ GB.*picks, indices.*{way_out}"
+    ):
+        measure(UNREAD, sfreq=SFREQ, **options)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_AS")
+def test_a_cap_on_memory_counts():
+    script = """
+import resource, numpy as np, psutil, mne_syncmeasures as ms
+x, measure = np.random.default_rng(0).normal(size=(10, 64, 500)), ms.ensemble_synchronization
+cap = psutil.Process().memory_info().vms + 2**29
+resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+measure(x, max_lag=0.5, sfreq=100)
+"""
+    error = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True
+    ).stderr
+    assert "ValueError: The result takes 1.6 GB" in error
+
+
+def peak(function):
+    function()
+    tracemalloc.start()
+    result = function()
+    highest = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return highest - result.get_data().nbytes
+
+
+@pytest.mark.parametrize(
+    "measure", [ms.phase_synchronization, ms.event_synchronization, ms.coherence]
+)
+@pytest.mark.parametrize("window", [None, 100])
+def test_a_lazy_raw_is_read_block_by_block(measure, window, tmp_path):
+    as_mne(noise(2, 1_500_000)).save(tmp_path / "long_raw.fif")
+    raw = mne.io.read_raw_fif(tmp_path / "long_raw.fif")
+    short = raw.copy().crop(0, 3000)
+    assert peak(lambda: measure(raw, window=window)) < 1.6 * peak(
+        lambda: measure(short, window=window)
+    )
+
+
+@pytest.mark.parametrize(
+    "measure, options",
+    [
+        (ms.phase_synchronization, {}),
+        (ms.granger_causality, dict(order=3)),
+        (ms.nonlinear_correlation, {}),
+    ],
+)
+def test_448_channels(measure, options):
+    x = noise(448, 300)
+    assert peak(lambda: measure(x, sfreq=SFREQ, **options)) < 500e6

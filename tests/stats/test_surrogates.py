@@ -1,0 +1,97 @@
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import as_mne, assert_same, driven, noise, red_noise
+
+import mne_syncmeasures as ms
+
+KINDS = (
+    "shuffle time_shift fourier aaft iaaft multivariate_fourier multivariate_iaaft".split()
+)
+
+
+def one(data, kind, **options):
+    return next(ms.make_surrogates(data, kind, rng=0, **options))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_raw_keeps_its_description_bad_spans_and_means(kind):
+    x = red_noise(4, 901) + 100 * (np.arange(901) > 420)
+    x[0, 410] = np.nan
+    raw = as_mne(x, ["eeg", "eeg", "eeg", "stim"], first_samp=30).set_annotations(
+        mne.Annotations(4, 0.5, "BAD")
+    )
+    first, second = ms.make_surrogates(raw, kind, 2, rng=0)
+    y = first.get_data()
+    assert (first.annotations, first.first_samp, first.ch_names) == (
+        raw.annotations,
+        30,
+        raw.ch_names,
+    )
+    assert_same(raw.get_data(), x, 0)
+    assert_same(y[3], x[3], 0)
+    assert_same(y[:, 400:450], x[:, 400:450], 0)
+    for span in (slice(0, 400), slice(450, None)):
+        assert_same(y[:, span].mean(1), x[:, span].mean(1))
+        assert np.abs(y[:3, span] - x[:3, span]).mean(1).min() > 0.5
+        if "fourier" not in kind:
+            assert_same(np.sort(y[:, span]), np.sort(x[:, span]), 0)
+    assert not np.array_equal(y, second.get_data(), equal_nan=True)
+    assert_same(one(raw, kind).get_data(), y, 0)
+
+
+@pytest.mark.parametrize("kind", [*KINDS, "trial_shuffle"])
+def test_epochs_keep_events_and_only_multivariate_kinds_keep_the_coupling(kind):
+    x = red_noise(40, 2, 128) + 2 * red_noise(40, 1, 128, seed=1)
+    epochs = as_mne(x, tmin=-0.2, metadata=pd.DataFrame({"n": range(40)}))
+    copy = one(epochs, kind)
+    np.testing.assert_array_equal(copy.events, epochs.events)
+    assert copy.metadata.equals(epochs.metadata) and copy.tmin == -0.2
+    r = ms.cross_correlation(copy).get_data()[0, 1]
+    assert r == pytest.approx(
+        ms.cross_correlation(epochs).get_data()[0, 1] * ("multi" in kind), abs=0.1
+    )
+    assert_same(one(x, kind), copy.get_data(), 0)
+
+
+@pytest.mark.parametrize(
+    "kind, limit",
+    [
+        ("fourier", 1e-12),
+        ("multivariate_fourier", 1e-12),
+        ("iaaft", 0.02),
+        ("multivariate_iaaft", 0.05),
+        ("time_shift", 1e-12),
+    ],
+)
+@pytest.mark.parametrize("n_times", [2000, 2001])
+def test_spectra_are_kept(kind, limit, n_times):
+    x = np.exp(0.2 * red_noise(2, n_times) + 0.2 * driven(2, n_times))
+    a, b = (np.fft.rfft(s)[:, 1:] for s in (x, one(x, kind)))
+    assert np.linalg.norm(abs(a) - abs(b)) < limit * np.linalg.norm(a)
+    if "multi" in kind:
+        assert np.linalg.norm(
+            a[0] * a[1].conj() - b[0] * b[1].conj()
+        ) < 2 * limit * np.linalg.norm(a[0] * a[1])
+
+
+def test_trials_stay_within_their_code_or_group():
+    x = noise(12, 2, 20) + 100 * np.arange(12)[:, None, None]
+    events = np.c_[np.arange(12) * 30, np.zeros(12, int), np.arange(12) % 2 + 1]
+    epochs = as_mne(x, events=events, metadata=pd.DataFrame({"run": list("aaaaaabbbbbb")}))
+
+    def origins(**options):
+        return np.round(one(epochs, "trial_shuffle", **options).get_data().mean(2) / 100).T
+
+    assert np.all(origins() % 2 == np.arange(12) % 2)
+    assert np.all(origins(groups="run") // 6 == np.arange(12) // 6)
+    assert_same(np.sort(origins()), [range(12)] * 2)
+    for options, message in [
+        (dict(groups=range(12)), "No two epochs"),
+        (dict(groups=[1]), "one label for each"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            ms.make_surrogates(epochs, "trial_shuffle", **options)
+    with pytest.raises(TypeError, match="needs Epochs"):
+        ms.make_surrogates(x[0], "trial_shuffle")

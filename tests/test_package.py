@@ -1,0 +1,94 @@
+import inspect
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import as_mne, driven
+from numpydoc.validate import validate
+
+import mne_syncmeasures as ms
+
+PUBLIC = [
+    f"{module.__name__}.{name}"
+    for module in (ms, ms.viz, ms.simulation, ms.datasets)
+    for name in module.__all__
+    if not inspect.ismodule(getattr(module, name))
+]
+SHARED = "picks indices tmin tmax window step average reject_by_annotation sfreq n_jobs verbose".split()
+
+
+def python(*arguments, **options):
+    return subprocess.run(
+        [sys.executable, *map(str, arguments)], capture_output=True, text=True, **options
+    )
+
+
+def test_importing_loads_nothing_heavy():
+    loaded = python(
+        "-c", "import sys, mne_syncmeasures; print(*sys.modules)"
+    ).stdout.split()
+    assert "mne_syncmeasures" in loaded and not {
+        "numpy",
+        "numba",
+        "mne",
+        "matplotlib",
+    } & set(loaded)
+
+
+def test_a_second_process_compiles_nothing():
+    script = """
+import numpy as np, mne_syncmeasures as ms
+from numba.core import event
+with event.install_recorder("numba:compile") as compiled:
+    ms.ensemble_synchronization(np.random.default_rng(0).normal(size=(4, 3, 60)), max_lag=9, sfreq=1)
+print(len(compiled.buffer))
+"""
+    assert [python("-c", script).stdout for _ in range(2)][1] == "0\n"
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_docstrings_are_complete(name):
+    optional = {"ES01", "SA01", "SA04", "EX01", "GL01", "GL02", "RT02"}  # RT02: MNE names its returns
+    errors = [error for error in validate(name)["errors"] if error[0] not in optional]
+    # The fields of a result are documented as its attributes.
+    is_record = hasattr(getattr(ms, name.split(".")[-1], None), "__dataclass_fields__")
+    assert not [error for error in errors if not (is_record and error[0] == "PR01")]
+
+
+def test_measures_share_one_signature():
+    defaults = {}
+    for name in ms.__all__:
+        if hasattr(measure := getattr(ms, name), "_define"):
+            data, *options = inspect.signature(measure).parameters.values()
+            assert data.name == "data" and all(o.kind == o.KEYWORD_ONLY for o in options)
+            shared = [option for option in options if option.name in SHARED]
+            assert options[-len(shared) :] == sorted(
+                shared, key=lambda o: SHARED.index(o.name)
+            )
+            assert all(defaults.setdefault(o.name, o) == o for o in shared)
+
+
+def test_kernels_import_nothing_from_above():
+    for path in (Path(ms.__file__).parent / "_kernels").glob("*.py"):
+        assert not re.search(r"^\s*(from|import) (mne|\.\.)", path.read_text(), re.M), path
+
+
+def test_the_demo_finds_the_simulated_coupling(tmp_path):
+    printed = python("-W", "error", "-m", "mne_syncmeasures.demo", cwd=tmp_path).stdout
+    assert re.search(r"lag [+-]0.040 s \(Pz leads\)", printed)
+    assert len(list((tmp_path / "demo_output").glob("*.png"))) == 2
+
+
+def test_the_demo_takes_a_file_or_says_why_not(tmp_path):
+    as_mne(driven(9, 3, 90)).save(tmp_path / "my-epo.fif")
+    as_mne(driven(3, 90)).save(tmp_path / "my_raw.fif")
+    assert (
+        "No topomap"
+        in python("-m", "mne_syncmeasures.demo", "my-epo.fif", cwd=tmp_path).stdout
+    )
+    assert (
+        "not a file of epochs"
+        in python("-m", "mne_syncmeasures.demo", "my_raw.fif", cwd=tmp_path).stderr
+    )
