@@ -50,7 +50,15 @@ print(len(compiled.buffer))
 
 @pytest.mark.parametrize("name", PUBLIC)
 def test_docstrings_are_complete(name):
-    optional = {"ES01", "SA01", "SA04", "EX01", "GL01", "GL02", "RT02"}  # RT02: MNE names its returns
+    optional = {
+        "ES01",
+        "SA01",
+        "SA04",
+        "EX01",
+        "GL01",
+        "GL02",
+        "RT02",
+    }  # RT02: MNE names its returns
     errors = [error for error in validate(name)["errors"] if error[0] not in optional]
     # The fields of a result are documented as its attributes.
     is_record = hasattr(getattr(ms, name.split(".")[-1], None), "__dataclass_fields__")

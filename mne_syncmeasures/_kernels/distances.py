@@ -8,7 +8,7 @@ rounding alone (1 part in 10¹¹) to the earliest vector.
 import numpy as np
 
 from .jit import Array, inline, kernel
-from .simd import LANES, load, overwrite_bits, splat, store
+from .simd import LANES, add_square, load, overwrite_bits, splat, store
 
 #: Rows of a distance matrix that are worked on together: one word of bits.
 TILE = 64
@@ -52,43 +52,32 @@ def diagonal(
     n: int,
     dim: int,
     delay: int,
-    work: Array,
     out: Array,
 ) -> None:
     """Fill ``out`` with ``n`` steps along a diagonal, from ``x[i]`` and ``y[j]`` on.
 
     Each distance is the sum of ``dim`` successive squares. The squares are cut into
     blocks of ``dim``, so every sum is a tail of one block plus a head of the next.
-    That costs three additions a cell for any ``dim``. Nothing is subtracted, so an
-    artefact of any size leaves no rounding error behind it.
+    That costs the same for any ``dim``. Nothing is subtracted, so an
+    artefact of any size leaves no rounding error behind it. ``out`` needs room for
+    one delay vector beyond the ``n`` steps.
     """
-    dx, dy = delay * LANES, delay * y_step
+    dx, dy, end = delay * LANES, delay * y_step, n * LANES
     for start in range(min(delay, n)):
-        a, b = i + start * LANES, j + start * y_step
-        for c in range(dim - 1):
-            difference = load(x, a) - load(y, b)
-            store(work, c * LANES, difference * difference)
-            a, b = a + dx, b + dy
-        t, end = start * LANES, n * LANES
+        t, b = start * LANES, j + start * y_step
         while t < end:
-            difference = load(x, a) - load(y, b)
-            a, b = a + dx, b + dy
-            tail = difference * difference + splat(TINY)
-            store(work, (dim - 1) * LANES, tail)
-            for c in range(dim - 2, -1, -1):
-                tail = tail + load(work, c * LANES)
-                store(work, c * LANES, tail)
-            store(out, t, tail)
-            t += dx
-            head = splat(0.0)
-            c = 0
-            while c < (dim - 1) * LANES and t < end:
-                difference = load(x, a) - load(y, b)
-                square = difference * difference
-                head = head + square
-                store(out, t, load(work, c + LANES) + head)
-                store(work, c, square)
-                a, b, t, c = a + dx, b + dy, t + dx, c + LANES
+            tail, at, other = splat(TINY), t + dim * dx, b + dim * dy
+            while at > t:
+                at, other = at - dx, other - dy
+                tail = add_square(tail, load(x, i + at) - load(y, other))
+                store(out, at, tail)
+            head, at, stop = splat(0.0), t + dx, min(t + dim * dx, end)
+            a, t, b = i + t + dim * dx, t + dim * dx, b + dim * dy
+            other = b
+            while at < stop:
+                head = add_square(head, load(x, a) - load(y, other))
+                store(out, at, load(out, at) + head)
+                at, a, other = at + dx, a + dx, other + dy
 
 
 @kernel
@@ -112,7 +101,7 @@ def row_keys(
             distance = splat(TINY)
             for c in range(0, dim * delay, delay):
                 difference = splat(padded[i + c]) - load(padded, j + c)
-                distance = distance + difference * difference
+                distance = add_square(distance, difference)
             store(row, j - first, overwrite_bits(distance, mask, 0))
         for c in range(last - first):
             words[c] |= first + c

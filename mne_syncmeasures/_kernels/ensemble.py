@@ -12,6 +12,7 @@ from .jit import Array, inline, kernel
 from .simd import (
     COUNTERS,
     LANES,
+    add_square,
     at_most,
     count_bits,
     first_bit,
@@ -48,7 +49,7 @@ def nearest(x: Array, couples: Array, dim: int, delay: int) -> tuple[Array, Arra
     index = np.empty((2 * len(couples), n), np.uint16)
     distance = np.empty((2 * len(couples), n))
     a, b = vector_buffer(x.shape[1]), vector_buffer(x.shape[1])
-    work, cells, best = vector_buffer(dim), vector_buffer(TILE), vector_buffer(2 * n)
+    cells, best = vector_buffer(TILE + dim * delay), vector_buffer(2 * n)
     words = best.view(np.int64)
     for first in range(0, len(couples), LANES):
         _interleave(x, couples, first, 0, a)
@@ -58,7 +59,7 @@ def nearest(x: Array, couples: Array, dim: int, delay: int) -> tuple[Array, Arra
             for d in range(1 - min(top + TILE, n), n - top):
                 i = max(top, -d)
                 j, length = i + d, min(top + TILE, n, n - d) - i
-                diagonal(a, i * LANES, b, j * LANES, LANES, length, dim, delay, work, cells)
+                diagonal(a, i * LANES, b, j * LANES, LANES, length, dim, delay, cells)
                 for t in range(length):
                     cell = load(cells, t * LANES)
                     row, column = (i + t) * LANES, (n + j + t) * LANES
@@ -144,7 +145,7 @@ def _fill_table(
     row_size, n_rows = (n + 63) // 64, 2 * n - 1
     a, b = vector_buffer(x.shape[1]), vector_buffer(x.shape[1])
     reach_a, reach_b = vector_buffer(n), vector_buffer(n)
-    work, cells, found = vector_buffer(dim), vector_buffer(TILE), vector_buffer(2)
+    cells, found = vector_buffer(TILE + dim * delay), vector_buffer(2)
     words = found.view(np.int64)
     _interleave(x, couples, 0, 0, a)
     _interleave(x, couples, 0, 1, b)
@@ -154,7 +155,7 @@ def _fill_table(
         for d in range(1 - min(top + TILE, n), n - top):
             i = max(top, -d)
             j, length = i + d, min(top + TILE, n, n - d) - i
-            diagonal(a, i * LANES, b, j * LANES, LANES, length, dim, delay, work, cells)
+            diagonal(a, i * LANES, b, j * LANES, LANES, length, dim, delay, cells)
             inside_a = inside_b = splat(0.0)
             for t in range(length):
                 cell = load(cells, t * LANES)
@@ -254,7 +255,7 @@ def count_directly(
                     cell = splat(0.0)
                     for _ in range(dim):
                         difference = load(signal, a) - load(signal, b)
-                        cell = cell + difference * difference
+                        cell = add_square(cell, difference)
                         a, b = a + delay, b + delay
                     inside = at_most(cell, load(reach, k * n + i))
                     at = i - _origin(t, max_lag)

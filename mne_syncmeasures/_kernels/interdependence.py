@@ -9,7 +9,7 @@ import numpy as np
 
 from .distances import row_keys
 from .jit import Array, inline, kernel
-from .simd import LANES, load, popcount, splat, total
+from .simd import LANES, add_square, load, popcount, splat, total
 
 METHODS = ("S", "H", "N", "M")
 _S, _H, _N, _M = range(4)
@@ -19,7 +19,7 @@ _S, _H, _N, _M = range(4)
 def _add_distance(vectors: Array, a: int, b: int, width: int, sums: Array) -> Array:
     for c in range(0, width, LANES):
         difference = load(vectors, a * width + c) - load(vectors, b * width + c)
-        sums = sums + difference * difference
+        sums = add_square(sums, difference)
     return sums
 
 

@@ -10,7 +10,18 @@ from scipy.spatial import cKDTree
 
 from .distances import FAR, TINY, diagonal, index_mask, make_key, vector_buffer
 from .jit import Array, inline, kernel
-from .simd import LANES, at_most, first_bit, higher, load, lower, splat, store, total
+from .simd import (
+    LANES,
+    add_square,
+    at_most,
+    first_bit,
+    higher,
+    load,
+    lower,
+    splat,
+    store,
+    total,
+)
 
 _ROWS = 128
 _LEAF = 32
@@ -49,14 +60,14 @@ def scan(x: Array, dim: int, delay: int, k: int, first: int, last: int) -> Array
     mask, size = index_mask(n), _row_size(k)
     best, worst = _empty_lists(n, k), np.full(n + LANES, FAR)
     y = np.concatenate((x, np.full(LANES, _OUTSIDE)))
-    rows, work = vector_buffer(_ROWS + extent), vector_buffer(dim)
-    cells, hits = vector_buffer(_ROWS), np.empty(_ROWS + 1, np.int64)
+    rows, cells = vector_buffer(_ROWS + extent), vector_buffer(_ROWS + extent)
+    hits = np.empty(_ROWS + 1, np.int64)
     for top in range(0, n - first, _ROWS):
         for t in range(min(_ROWS + extent, x.size - top)):
             store(rows, t * LANES, splat(x[top + t]))
         for d in range(first, min(last, n - top), LANES):
             length = min(_ROWS, n - d - top)
-            diagonal(rows, 0, y, top + d, 1, length, dim, delay, work, cells)
+            diagonal(rows, 0, y, top + d, 1, length, dim, delay, cells)
             n_hits, lanes = np.uint64(0), (1 << min(LANES, last - d)) - 1
             for t in range(length):
                 limit = higher(splat(worst[np.uint64(top + t)]), load(worst, top + d + t))
@@ -127,7 +138,7 @@ def _box_distance(tree: Tree, node: int, query: Array) -> float:
         at, point = node * query.size + c, load(query, c)
         outside = higher(load(tree.low, at) - point, point - load(tree.high, at))
         outside = higher(outside, splat(0.0))
-        distance = distance + outside * outside
+        distance = add_square(distance, outside)
     return total(distance)
 
 
@@ -160,7 +171,7 @@ def search(tree: Tree, k: int, theiler: int, places: Array) -> tuple[Array, int]
                 distance = splat(TINY)
                 for c in range(dim):
                     difference = splat(query[c]) - load(columns, c * stride + at)
-                    distance = distance + difference * difference
+                    distance = add_square(distance, difference)
                 found = at_most(distance, splat(worst)) & (1 << min(LANES, stop - at)) - 1
                 store(cells, 0, distance)
                 while found:

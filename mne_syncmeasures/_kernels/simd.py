@@ -133,6 +133,13 @@ def gap(builder: Any, a: Any, b: Any) -> Any:
     return builder.bitcast(builder.and_(words, _WORDS([2**63 - 1] * LANES)), _DOUBLES)
 
 
+@_instruction(_doubles, _doubles, _doubles)
+def add_square(builder: Any, total: Any, vector: Any) -> Any:
+    """Take ``total + vector**2``, in one instruction where there is one."""
+    square = builder.fmul(vector, vector, flags=["contract"])
+    return builder.fadd(total, square, flags=["contract"])
+
+
 @_instruction(_float, _doubles)
 def total(builder: Any, vector: Any) -> Any:
     """Add the lanes up."""
@@ -210,4 +217,3 @@ def _define_operator(python_operator: Any, name: str) -> None:
 
 _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
-_define_operator(operator.mul, "fmul")

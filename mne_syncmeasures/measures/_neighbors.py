@@ -1,5 +1,11 @@
 """Choosing and spreading the search for neighbours."""
 
+import operator
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import islice, pairwise
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from .._kernels import neighbors as kernels
@@ -12,6 +18,23 @@ _BAND_SECONDS = 0.7
 _ALWAYS_SCAN = 6000
 
 
+class _Plan(NamedTuple):
+    tasks: list[Callable[[], Any]]
+    #: The order in which a tree's tasks return the vectors. None for a scan.
+    order: Array | None = None
+
+    def join(self, results: Iterator[Any]) -> Array:
+        """Take this plan's results, and return the neighbours."""
+        own = islice(results, len(self.tasks))
+        if self.order is not None:
+            keys = np.concatenate([part for part, _ in own])[np.argsort(self.order)]
+            return kernels.indices_of(keys)
+        keys = next(own)
+        for part in own:
+            keys = np.sort(np.hstack([keys, part]))[:, : part.shape[1]]
+        return kernels.indices_of(keys)
+
+
 def find_neighbors(
     signals: Array, dim: int, delay: int, k: int, theiler: int, jobs: Jobs
 ) -> Array:
@@ -19,39 +42,35 @@ def find_neighbors(
     n = signals.shape[1] - (dim - 1) * delay
     seconds = n * n / 2 * _CELL_SECONDS + n * k * _INSERT_SECONDS
     options = dim, delay, k, theiler
-    if seconds > _BAND_SECONDS:
-        return np.array([_find(x, *options, jobs) for x in signals])
-    chunks = split(len(signals), seconds, least=jobs.n_workers if seconds > 1e-3 else 1)
-    tasks = ((signals[chunk], *options) for chunk in chunks)
-    return np.concatenate(list(jobs.map(_find_each, tasks, len(chunks), "Neighbours")))
+    if seconds < _BAND_SECONDS:
+        chunks = split(len(signals), seconds, least=jobs.n_workers if seconds > 1e-3 else 1)
+        groups = ((signals[chunk], *options) for chunk in chunks)
+        return np.concatenate(list(jobs.map(_find_each, groups, len(chunks), "Neighbours")))
+    plans = list(jobs.map(_plan, ((x, *options) for x in signals), len(signals), "Trees"))
+    tasks = [(task,) for plan in plans for task in plan.tasks]
+    results = jobs.map(operator.call, tasks, len(tasks), "Neighbours")
+    neighbors = np.array([plan.join(results) for plan in plans])
+    next(results, None)
+    return neighbors
 
 
 def _find_each(signals: Array, dim: int, delay: int, k: int, theiler: int) -> Array:
-    return np.array([_find(x, dim, delay, k, theiler, Jobs()) for x in signals])
+    plans = (_plan(x, dim, delay, k, theiler) for x in signals)
+    return np.array([plan.join(task() for task in plan.tasks) for plan in plans])
 
 
-def _find(x: Array, dim: int, delay: int, k: int, theiler: int, jobs: Jobs) -> Array:
+def _plan(x: Array, dim: int, delay: int, k: int, theiler: int) -> _Plan:
     n = x.size - (dim - 1) * delay
     scan_seconds = n * n / 2 * _CELL_SECONDS
     if n > _ALWAYS_SCAN or (dim <= 3 and n > _ALWAYS_SCAN / 4):
         # A tree wins if the signal fills few dimensions, which a few queries show.
         tree, probes = kernels.build_tree(x, dim, delay), np.arange(0, n, n // 32)
-        visits = kernels.search(tree, k, theiler, probes)[1] / len(probes)
-        if (
-            seconds := visits * _VISIT_SECONDS
-        ) < scan_seconds / n + k * _INSERT_SECONDS / 2:
-            chunks = split(n, seconds)
-            tasks = ((tree, k, theiler, np.arange(c.start, c.stop)) for c in chunks)
-            found = jobs.map(kernels.search, tasks, len(chunks), "Neighbours")
-            keys = np.empty((n, k))
-            keys[tree.order] = np.concatenate([part for part, _ in found])
-            return kernels.indices_of(keys)
+        search = partial(kernels.search, tree, k, theiler)
+        seconds = search(probes)[1] / len(probes) * _VISIT_SECONDS
+        if seconds < scan_seconds / n + k * _INSERT_SECONDS / 2:
+            places = [np.arange(chunk.start, chunk.stop) for chunk in split(n, seconds)]
+            return _Plan([partial(search, part) for part in places], tree.order)
     # The diagonals get shorter, so bands of equal area get wider.
     shares = np.linspace(1, 0, int(scan_seconds / _BAND_SECONDS) + 2)
     edges = np.unique(n - np.round((n - theiler - 1) * np.sqrt(shares)).astype(int))
-    bands = ((x, dim, delay, k, *band) for band in zip(edges[:-1], edges[1:]))
-    results = jobs.map(kernels.scan, bands, len(edges) - 1, "Neighbours")
-    keys = next(results)
-    for part in results:
-        keys = np.sort(np.hstack([keys, part]))[:, :k]
-    return kernels.indices_of(keys)
+    return _Plan([partial(kernels.scan, x, dim, delay, k, *band) for band in pairwise(edges)])

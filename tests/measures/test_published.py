@@ -1,10 +1,10 @@
 """Example A of Quian Quiroga et al. 2002. Channel 0 is right and channel 1 is left."""
 
 import direct
-from scipy import stats
 import numpy as np
 import pytest
 from helpers import dense
+from scipy import stats
 
 import mne_syncmeasures as ms
 
@@ -62,6 +62,8 @@ def test_figure_8_depends_on_radius_and_dimension(rat):
     assert np.all(np.diff(values, axis=1) <= 0)
     assert np.all(np.diff(values[:, 2]) > 0)
     columns = list(stats.zscore(rat, 1)[..., None])
-    assert values[0, 2] == pytest.approx(direct.information(columns, [], "correlation_sum", theiler=10))
+    assert values[0, 2] == pytest.approx(
+        direct.information(columns, [], "correlation_sum", theiler=10)
+    )
     # Without any neighbours, all that is left of eq. 16 is ln N - ψ(1).
     assert values[3, 0] == pytest.approx(np.log(994) + np.euler_gamma, abs=0.01)

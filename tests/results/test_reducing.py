@@ -184,7 +184,9 @@ def test_to_data_frame(epochs, time_lag):
 
 def test_results_of_mne_connectivity_fill_only_one_triangle():
     epochs = as_mne(noise(9, 3, 100))
-    con = mne_connectivity.spectral_connectivity_epochs(epochs.get_data(), list("ABC"), sfreq=SFREQ, fmin=10, fmax=20)
+    con = mne_connectivity.spectral_connectivity_epochs(
+        epochs.get_data(), list("ABC"), sfreq=SFREQ, fmin=10, fmax=20
+    )
     lower = dense(con).mean(-1)
     evoked = ms.to_evoked(ms.average_over(con), epochs.info)
     assert_same(evoked.data[:, 0], (lower + lower.T).sum(1) / 2)

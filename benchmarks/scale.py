@@ -1,0 +1,298 @@
+"""Threads, long recordings, growth, start-up and the kernels' throughput.
+
+Pass the names of sections to run only those. "long" writes a temporary file of 2.3 GB.
+"""
+
+import multiprocessing
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import mne
+import numba
+import numpy as np
+from common import SFREQ, duration, header, machine, row, signals, timed, watched
+
+import mne_syncmeasures as ms
+
+T = partial(ms.ensemble_synchronization, max_lag=50 / SFREQ)
+SHN = partial(ms.nonlinear_interdependence, method=list("SHN"), theiler=50)
+
+
+def size(shape):
+    return " × ".join(map(str, shape))
+
+
+def threads():
+    header("measure", "epochs × channels × samples", "one thread", "two", "ratio")
+    for name, measure, shape in [
+        ("T", T, (40, 16, 350)),
+        ("T, one pair", partial(T, indices=([0], [1])), (100, 2, 500)),
+        ("S, H, N", SHN, (1, 16, 16384)),
+        ("S, H, N, one pair", SHN, (1, 2, 65536)),
+        ("KSG mutual information", ms.mutual_information, (1, 16, 16384)),
+        ("KSG mutual information, one pair", ms.mutual_information, (1, 2, 524288)),
+        (
+            "KSG transfer entropy, one pair",
+            partial(ms.transfer_entropy, indices=([0], [1])),
+            (1, 2, 131072),
+        ),
+    ]:
+        x = signals(*shape)
+        (a, one), (b, two) = (
+            timed(partial(measure, x, sfreq=SFREQ, n_jobs=n)) for n in (1, 2)
+        )
+        np.testing.assert_array_equal(*(np.ravel(r)[0].get_data() for r in (a, b)))
+        row(name, size(shape), duration(one), duration(two), f"{one / two:.2f}×")
+
+
+def surrogates():
+    header("work", "one T", "199 trial shuffles", "ratio")
+    x, options = signals(40, 2, 350), dict(indices=([0], [1]), sfreq=SFREQ)
+    con, one = timed(lambda: T(x, **options))
+    test, all_of_them = timed(lambda: ms.surrogate_test(T, x, rng=0, **options))
+    np.testing.assert_array_equal(con.get_data(), test.observed.get_data())
+    row(
+        "one pair, 40 epochs × 350, ±50 lags",
+        duration(one),
+        duration(all_of_them),
+        f"{all_of_them / one:.1f}×",
+    )
+
+
+def _alone(measure, load, warm):
+    measure(warm())
+    data = load()
+    results, seconds, memory = watched(lambda: measure(data))
+    result = sum(con.xarray.nbytes for con in np.ravel(results)) / 1e6
+    return seconds, max(memory - result, 0), result
+
+
+def alone(measure, load, warm):
+    """Return the time, working memory and result size, from a process of its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_alone, measure, load, warm).result()
+
+
+def on_array(measure, shape):
+    warm = partial(signals, min(shape[0], 4), 3, min(shape[2], 1024))
+    return alone(partial(measure, sfreq=SFREQ), partial(signals, *shape), warm)
+
+
+def whole_head():
+    header("work", "time", "working memory", "result")
+    for shape, n_jobs in [((40, 16, 350), 1), ((100, 64, 500), 1), ((100, 64, 500), 2)]:
+        seconds, memory, result = on_array(partial(T, n_jobs=n_jobs), shape)
+        row(
+            f"T, {size(shape)}, ±50 lags, n_jobs={n_jobs}",
+            duration(seconds),
+            f"{memory:.0f} MB",
+            f"{result:.0f} MB",
+        )
+
+
+def _recording(path, hours):
+    return mne.io.read_raw_brainvision(path).crop(0, hours * 3600, include_tmax=False)
+
+
+def long():
+    header(
+        "64 channels at 500 Hz, 10 s windows", "hours", "time", "working memory", "result"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        path, minutes = (
+            Path(folder, "long.vhdr"),
+            (100 * signals(64, 300_000)).T.astype("<i2").tobytes(),
+        )
+        with path.with_suffix(".eeg").open("wb") as file:
+            for _ in range(61):
+                file.write(minutes)
+        channels = "\n".join(f"Ch{c}=E{c},,0.1,uV" for c in range(1, 65))
+        path.write_text(
+            "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nDataFile=long.eeg\n"
+            "MarkerFile=long.vmrk\nDataFormat=BINARY\nDataOrientation=MULTIPLEXED\nNumberOfChannels=64\n"
+            f"SamplingInterval=2000\n[Binary Infos]\nBinaryFormat=INT_16\n[Channel Infos]\n{channels}\n"
+        )
+        path.with_suffix(".vmrk").write_text(
+            "Brain Vision Data Exchange Marker File, Version 1.0\n[Marker Infos]\n"
+        )
+        for name, measure in [
+            ("PLV, 8-13 Hz", partial(ms.phase_synchronization, fmin=8, fmax=13, window=10)),
+            ("event synchronization", partial(ms.event_synchronization, window=10)),
+        ]:
+            for hours in (1, 10):
+                seconds, memory, result = alone(
+                    measure, *(partial(_recording, path, h) for h in (hours, 0.01))
+                )
+                row(name, hours, duration(seconds), f"{memory:.0f} MB", f"{result:.0f} MB")
+
+
+def growth():
+    header(
+        "measure",
+        "epochs × channels × samples",
+        "as is",
+        "10 × epochs",
+        "10 × channels",
+        "10 × samples",
+    )
+    band = dict(fmin=8, fmax=13)
+    for name, measure, shape in [
+        ("T, ±10 lags", partial(ms.ensemble_synchronization, max_lag=0.04), (20, 8, 250)),
+        ("S, H, N", SHN, (2, 8, 2048)),
+        ("L", partial(ms.nonlinear_interdependence, method="L"), (2, 8, 1024)),
+        ("synchronization likelihood", ms.synchronization_likelihood, (2, 8, 1024)),
+        ("PLV, one band", partial(ms.phase_synchronization, **band), (4, 32, 8192)),
+        (
+            "PLV over epochs",
+            partial(ms.phase_synchronization, over="epochs", **band),
+            (40, 16, 500),
+        ),
+        ("phase directionality", partial(ms.phase_directionality, **band), (2, 8, 4096)),
+        (
+            "phase delay, 26 lags",
+            partial(ms.phase_delay, max_lag=0.1, **band),
+            (2, 4, 2048),
+        ),
+        ("mean field", partial(ms.mean_field, **band), (4, 32, 8192)),
+        ("event synchronization", ms.event_synchronization, (4, 32, 8192)),
+        (
+            "cross-correlation, ±10 lags",
+            partial(ms.cross_correlation, max_lag=0.04),
+            (4, 32, 8192),
+        ),
+        ("h²", ms.nonlinear_correlation, (4, 32, 8192)),
+        ("coherence", ms.coherence, (4, 32, 8192)),
+        ("partial coherence", ms.partial_coherence, (4, 16, 8192)),
+        (
+            "Granger causality, order 5",
+            partial(ms.granger_causality, order=5),
+            (4, 32, 8192),
+        ),
+        (
+            "local Granger causality, order 2",
+            partial(ms.granger_causality, method="local", order=2),
+            (2, 3, 1024),
+        ),
+        ("PDC, order 5", partial(ms.var_connectivity, order=5), (4, 16, 8192)),
+        ("KSG mutual information", ms.mutual_information, (2, 8, 4096)),
+        ("KSG transfer entropy", ms.transfer_entropy, (2, 6, 2048)),
+        ("KSG multi-information", ms.multi_information, (2, 4, 2048)),
+    ]:
+        factors = [(1, 1, 1), *(1 + 9 * np.eye(3, dtype=int))]
+        runs = [on_array(measure, tuple(np.multiply(shape, factor))) for factor in factors]
+        row(
+            name,
+            size(shape),
+            *(f"{duration(seconds)}, {memory:.0f} MB" for seconds, memory, _ in runs),
+        )
+
+
+def start_up():
+    header("step, in a new process", "empty cache", "filled cache")
+    setup = (
+        "import numpy as np, mne_syncmeasures as ms; x = np.random.rand(9, 4, 300); f = ms."
+    )
+    for name, before, statement in [
+        ("import", "pass", "import mne_syncmeasures"),
+        (
+            "first use of a measure's name (imports MNE)",
+            "import mne_syncmeasures as ms",
+            "ms.coherence",
+        ),
+        ("first T", setup + "ensemble_synchronization", "f(x, max_lag=50, sfreq=1)"),
+        ("first N", setup + "nonlinear_interdependence", "f(x, sfreq=1)"),
+        ("first PLV", setup + "phase_synchronization", "f(x, sfreq=1)"),
+        ("first KSG", setup + "mutual_information", "f(x, sfreq=1)"),
+    ]:
+        script = f"import time; {before}; t = time.perf_counter(); {statement}; print(time.perf_counter() - t)"
+        with tempfile.TemporaryDirectory() as cache:
+            run = partial(
+                subprocess.run,
+                env=os.environ | {"NUMBA_CACHE_DIR": cache},
+                capture_output=True,
+                check=True,
+            )
+            row(
+                name,
+                *(
+                    duration(float(run([sys.executable, "-c", script]).stdout))
+                    for _ in range(2)
+                ),
+            )
+
+
+@numba.njit
+def _chain(n, x, factor):
+    """Run a multiplication and an exclusive or that wait for each other: four cycles."""
+    for i in range(n):
+        x = (x * factor) ^ i
+    return x
+
+
+def kernels():
+    from mne_syncmeasures._kernels import ensemble, information, neighbors
+
+    hertz = 4e8 / timed(lambda: _chain(10**8, 1, 3))[1]
+    header(
+        "kernel",
+        "widest registers",
+        "their instructions",
+        "cells per ns",
+        f"cells per cycle at {hertz / 1e9:.1f} GHz",
+    )
+    x, couples = signals(40, 350), np.column_stack(np.triu_indices(40, 1))
+    points = np.pad(signals(3, 64), ((0, 0), (0, 8)))
+    for name, kernel, arguments, n_cells in [
+        ("T: neighbours", ensemble.nearest, (x, couples, 10, 1), 780 * 341**2),
+        (
+            "T: table",
+            ensemble._fill_table,
+            (x, np.ones((40, 341)), couples, 10, 1, np.zeros(70000, np.uint64)),
+            8 * 341**2,
+        ),
+        (
+            "10 neighbours, 4096 samples",
+            neighbors.scan,
+            (signals(1, 4096)[0], 10, 1, 10, 51, 4087),
+            4036**2 / 2,
+        ),
+        (
+            "10 neighbours, 65536 samples",
+            neighbors.scan,
+            (signals(1, 65536)[0], 10, 1, 10, 51, 65527),
+            65476**2 / 2,
+        ),
+        (
+            "KSG: neighbours",
+            information._kth_distances,
+            (points, np.arange(64), 0, 64, 4, 0),
+            None,
+        ),
+    ]:
+        # Code from the cache cannot be inspected.
+        fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)
+        seconds = timed(partial(fresh, *arguments))[1]
+        code = fresh.inspect_asm(fresh.signatures[0])
+        found = {
+            kind: re.findall(rf"v(?:sub|add|fmadd\d+|min|max|cmp\w+)pd.*%{kind}", code)
+            for kind in ("zmm", "ymm", "xmm")
+        }
+        widest = next((kind for kind, lines in found.items() if lines), "not x86")
+        rates = [
+            f"{n_cells / seconds / unit:.2f}" if n_cells else "" for unit in (1e9, hertz)
+        ]
+        row(name, widest, len(found.get(widest, [])), *rates)
+
+
+if __name__ == "__main__":
+    print(machine())
+    sections = [threads, surrogates, whole_head, long, growth, start_up, kernels]
+    for section in sections:
+        if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            section()
