@@ -22,7 +22,7 @@ LINKS[[0, 0, 0, 3, 4], [1, 2, 3, 4, 3]] = True
 
 
 def rhythms(shape, rng, coupled):
-    """Return AR(2) noise that resonates at 10 Hz. If coupled, 1 follows 0 by two samples."""
+    """Return AR(2) noise that resonates at 10 Hz. If coupled, 0 drives 1 at lag 2."""
     x = rng.normal(size=(*shape[:-1], shape[-1] + 100))
     if coupled:
         x[..., 1, 2:] += 0.7 * x[..., 0, :-2]
@@ -44,6 +44,13 @@ def evoked(rng, coupled, n_conditions=1):
     x = trials(rng, coupled) + (1 - 2 * codes)[:, None, None] * wave
     events = np.column_stack([100 * np.arange(16), 0 * codes, codes + 1])
     return mne.EpochsArray(x, mne.create_info(3, SFREQ, "eeg"), events, verbose="error")
+
+
+def oscillators(rng, coupled):
+    options = dict(n_times=4000, rng=rng)
+    pair = ms.simulation.phase_oscillators(coupling=(float(coupled), 0), **options)
+    third = ms.simulation.phase_oscillators(freqs=(8, 8), coupling=(0, 0), **options)
+    return np.vstack([pair.get_data(), third.get_data()[:1]])
 
 
 conditions = partial(evoked, n_conditions=2)
@@ -84,7 +91,7 @@ DESIGNS = [
 
 
 def one_run(measure, make, surrogate, seed, **options):
-    """Return whether one fixed test rejects, whether any does, and whether the link is found."""
+    """Return whether one fixed test rejects, any does, and the true link is found."""
     rng = np.random.default_rng(seed)
     options.update(
         surrogate=surrogate,
@@ -161,6 +168,8 @@ def experiments():
         ("PLV", "continuous", "shuffle, wrongly used"),
         partial(one_run, MEASURES["PLV"], continuous, "shuffle"),
     )
+    directed = partial(one_run, ms.phase_directionality, oscillators, "time_shift")
+    yield ("directionality", "phase oscillators", "time_shift"), directed
 
 
 if __name__ == "__main__":

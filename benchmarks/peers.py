@@ -239,7 +239,7 @@ def iaaft():
     values, theirs = timed(
         lambda: Surrogates(x.copy(), silence_level=2).refined_AAFT_surrogates(50)
     )
-    work = f"16 × 4096, 50 iterations, spectral error {error(found):.1e} against {error(values):.1e}"
+    work = f"16 × 4096, spectral error {error(found):.1e} against {error(values):.1e}"
     return Outcome(
         work,
         "pyunicorn",

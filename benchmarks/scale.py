@@ -115,8 +115,10 @@ def long():
         channels = "\n".join(f"Ch{c}=E{c},,0.1,uV" for c in range(1, 65))
         path.write_text(
             "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nDataFile=long.eeg\n"
-            "MarkerFile=long.vmrk\nDataFormat=BINARY\nDataOrientation=MULTIPLEXED\nNumberOfChannels=64\n"
-            f"SamplingInterval=2000\n[Binary Infos]\nBinaryFormat=INT_16\n[Channel Infos]\n{channels}\n"
+            "MarkerFile=long.vmrk\nDataFormat=BINARY\n"
+            "DataOrientation=MULTIPLEXED\nNumberOfChannels=64\n"
+            "SamplingInterval=2000\n[Binary Infos]\nBinaryFormat=INT_16\n"
+            f"[Channel Infos]\n{channels}\n"
         )
         path.with_suffix(".vmrk").write_text(
             "Brain Vision Data Exchange Marker File, Version 1.0\n[Marker Infos]\n"
@@ -210,7 +212,8 @@ def start_up():
         ("first PLV", setup + "phase_synchronization", "f(x, sfreq=1)"),
         ("first KSG", setup + "mutual_information", "f(x, sfreq=1)"),
     ]:
-        script = f"import time; {before}; t = time.perf_counter(); {statement}; print(time.perf_counter() - t)"
+        script = f"from time import perf_counter as now; {before}; t = now(); {statement}"
+        script += "; print(now() - t)"
         with tempfile.TemporaryDirectory() as cache:
             run = partial(
                 subprocess.run,

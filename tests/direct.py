@@ -117,7 +117,7 @@ def h2(x, y, n_bins):
 
 
 def regress(columns, y):
-    """Return the coefficients, with the intercept last, and the residuals' sum of squares."""
+    """Return the coefficients, intercept last, and the residuals' sum of squares."""
     design = np.column_stack([columns, np.ones(len(y))])
     coefficients = np.linalg.lstsq(design, y)[0]
     return coefficients, np.sum((y - design @ coefficients) ** 2)

@@ -7,16 +7,19 @@ from pathlib import Path
 import pytest
 from helpers import as_mne, driven
 from numpydoc.validate import validate
+from scipy.stats import spearmanr
 
 import mne_syncmeasures as ms
 
+DOC = Path(__file__).parents[1] / "doc"
 PUBLIC = [
     f"{module.__name__}.{name}"
     for module in (ms, ms.viz, ms.simulation, ms.datasets)
     for name in module.__all__
     if not inspect.ismodule(getattr(module, name))
 ]
-SHARED = "picks indices tmin tmax window step average reject_by_annotation sfreq n_jobs verbose".split()
+SHARED = "picks indices tmin tmax window step average reject_by_annotation".split()
+SHARED += ["sfreq", "n_jobs", "verbose"]
 
 
 def python(*arguments, **options):
@@ -41,8 +44,9 @@ def test_a_second_process_compiles_nothing():
     script = """
 import numpy as np, mne_syncmeasures as ms
 from numba.core import event
+x = np.random.default_rng(0).normal(size=(4, 3, 60))
 with event.install_recorder("numba:compile") as compiled:
-    ms.ensemble_synchronization(np.random.default_rng(0).normal(size=(4, 3, 60)), max_lag=9, sfreq=1)
+    ms.ensemble_synchronization(x, max_lag=9, sfreq=1)
 print(len(compiled.buffer))
 """
     assert [python("-c", script).stdout for _ in range(2)][1] == "0\n"
@@ -100,3 +104,18 @@ def test_the_demo_takes_a_file_or_says_why_not(tmp_path):
         "not a file of epochs"
         in python("-m", "mne_syncmeasures.demo", "my_raw.fif", cwd=tmp_path).stderr
     )
+
+
+def test_the_manual_lists_the_whole_api():
+    listed = re.findall(r"^   ([\w.]+)$", (DOC / "api.rst").read_text(), re.M)
+    assert sorted(f"mne_syncmeasures.{name}" for name in listed) == sorted(PUBLIC)
+
+
+def test_the_manuals_new_measure_works():
+    names, x = {}, driven(2, 300)
+    exec(
+        re.search(r"```python\n(.*?)```", (DOC / "architecture.md").read_text(), re.S)[1],
+        names,
+    )
+    test = ms.surrogate_test(names["rank_correlation"], as_mne(x), rng=0)
+    assert test.observed.get_data()[0, 1] == pytest.approx(spearmanr(*x).statistic)

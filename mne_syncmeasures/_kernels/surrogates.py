@@ -24,19 +24,26 @@ def shuffle(x: Array, rng: Generator, shared: bool) -> Array:
     return np.take_along_axis(x, rng.permuted(order, axis=-1), -1)
 
 
-def time_shift(x: Array, rng: Generator, shared: bool, least: int) -> Array:
-    """Roll by at least ``least`` samples either way, or each channel its own way."""
-    n, result = x.shape[-1], np.empty_like(x)
-    for epoch in range(x.shape[1]):
-        if shared:
-            result[:, epoch] = np.roll(x[:, epoch], rng.integers(least, n - least + 1), -1)
-            continue
-        # Gaps of at least `least` around the circle keep every two channels apart.
-        gap = min(least, n // (len(x) + 1))
-        slack = np.sort(rng.integers(n - gap * (len(x) + 1) + 1, size=len(x)))
-        shifts = rng.permutation(slack + gap * np.arange(1, len(x) + 1))
-        for channel, shift in enumerate(shifts):
-            result[channel, epoch] = np.roll(x[channel, epoch], shift)
+def spaced_shifts(n: int, n_shifts: int, least: int, share: float, rng: Generator) -> Array:
+    """Return shifts around a circle of n samples, at least ``least`` from 0 either way.
+
+    If there is room, they keep that distance from each other too, or ``share`` of an even
+    spacing. Then 0 is like any of them, which makes a test against them exact.
+    """
+    gap = max(least, int(share * n / (n_shifts + 1)))
+    if (room := n - gap * (n_shifts + 1)) < 0:
+        return rng.integers(least, n - least + 1, n_shifts)
+    slack = np.sort(rng.choice(room + n_shifts, n_shifts, replace=False)) - np.arange(
+        n_shifts
+    )
+    return rng.permutation(slack + gap * np.arange(1, n_shifts + 1))
+
+
+def roll(x: Array, shifts: Array) -> Array:
+    """Roll each epoch by its shift, (epochs,), or each signal, (channels, epochs)."""
+    result = np.empty_like(x)
+    for place, shift in np.ndenumerate(shifts):
+        result[..., *place, :] = np.roll(x[..., *place, :], shift, -1)
     return result
 
 

@@ -73,4 +73,6 @@ def _plan(x: Array, dim: int, delay: int, k: int, theiler: int) -> _Plan:
     # The diagonals get shorter, so bands of equal area get wider.
     shares = np.linspace(1, 0, int(scan_seconds / _BAND_SECONDS) + 2)
     edges = np.unique(n - np.round((n - theiler - 1) * np.sqrt(shares)).astype(int))
-    return _Plan([partial(kernels.scan, x, dim, delay, k, *band) for band in pairwise(edges)])
+    return _Plan(
+        [partial(kernels.scan, x, dim, delay, k, *band) for band in pairwise(edges)]
+    )

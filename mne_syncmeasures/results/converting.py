@@ -124,7 +124,7 @@ def to_evoked(
     >>> epochs = ms.simulation.scalp_erp(n_epochs=10, rng=0)
     >>> con = ms.ensemble_synchronization(epochs)
     >>> evoked = ms.to_evoked(con, epochs.info, seed="Cz")
-    >>> scale = dict(scalings=dict(eeg=1), units=dict(eeg="T"))
+    >>> scale = dict(scalings=1, units="T")
     >>> figure = evoked.plot_topomap([0.1, 0.35], **scale, show=False)
     >>> evoked.plot_joint(ts_args=scale, topomap_args=scale)  # doctest: +SKIP
     """

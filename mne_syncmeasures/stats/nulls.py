@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.surrogates import epoch_order
+from .. import _checks as checks
+from .._kernels.surrogates import epoch_order, roll, spaced_shifts
 from .._pipeline import memory
 from .._pipeline.analysis import Analysis
 from .._pipeline.jobs import Jobs
@@ -17,8 +18,6 @@ from .._typing import Array
 from .surrogates import Groups, Randomizer, trial_groups
 
 RESTRICTED = "restricted_model"
-#: Keeps most shifts beyond the memory of the signals, yet leaves few out.
-_SHORTEST_SHIFT = 0.02
 
 #: Gives the segments of the block with this number.
 Side = Callable[[int], Iterable[Segment]]
@@ -28,8 +27,15 @@ class Null:
     """Evaluates a prepared analysis on the recorded data and on surrogates."""
 
     def __init__(
-        self, analysis: Analysis, kind: str, groups: Groups, contrast: bool
+        self,
+        analysis: Analysis,
+        kind: str,
+        n: int,
+        groups: Groups,
+        contrast: bool,
+        rng: np.random.Generator,
     ) -> None:
+        self._seeds = rng.integers(2**63, size=n)
         layout, estimator = analysis.layout, analysis.estimator
         self.blocks, self.blocks_per_epoch = layout.blocks, layout.blocks_per_epoch
         self.totals, self.contrast = analysis.totals, contrast
@@ -37,15 +43,9 @@ class Null:
         first, last = self.data.start, self.data.start + self.data.samples.shape[-1]
         spans = [(max(a, first) - first, min(b, last) - first) for a, b in layout.spans]
         numbers = trial_groups(kind, groups, analysis.request)
-        self.randomize = Randomizer(kind, spans, numbers, estimator.reach, _SHORTEST_SHIFT)
-        shortest = min(stop - start for start, stop in spans)
-        if kind == "time_shift" and shortest < (needed := 3 * (estimator.reach + 1)):
-            raise ValueError(
-                f"Time shifts must exceed the {estimator.reach} samples of max_lag and "
-                f"the embedding, which needs spans or epochs of {needed} samples, but "
-                f"one has {shortest}. Shorten max_lag, annotate short spans as BAD, or "
-                "choose another surrogate."
-            )
+        self.randomize, self._shifts = Randomizer(kind, spans, numbers), None
+        if kind == "time_shift" and not estimator.is_global:
+            self._shifts = _draw_shifts(spans, len(numbers), n, estimator.reach, rng)
         #: Whether the estimator itself permutes the epochs, many orders at a time.
         self.in_batches = kind == "trial_shuffle" and layout.stacked
         size = sum(
@@ -110,12 +110,12 @@ class Null:
         """Return the values of each kind in the recorded data."""
         return self._evaluate(lambda number: self._recorded(number, jobs), None, jobs)
 
-    def draw(self, seeds: Array, jobs: Jobs) -> Iterator[list[Array]]:
-        """Yield the values of one surrogate for each seed."""
+    def draw(self, which: range, jobs: Jobs) -> Iterator[list[Array]]:
+        """Yield the values of the surrogates with these numbers."""
         if not self.in_batches:
-            yield from (self._draw_one(int(seed), jobs) for seed in seeds)
+            yield from (self._draw_one(index, jobs) for index in which)
             return
-        groups = self.randomize.groups
+        groups, seeds = self.randomize.groups, self._seeds[which]
         orders = np.array([epoch_order(groups, np.random.default_rng(s)) for s in seeds])
         forwards = self._shuffled(self.totals, orders, jobs)
         if self.contrast:
@@ -123,7 +123,8 @@ class Null:
             forwards = map(self._difference, forwards, backwards)
         yield from forwards
 
-    def _draw_one(self, seed: int, jobs: Jobs) -> list[Array]:
+    def _draw_one(self, index: int, jobs: Jobs) -> list[Array]:
+        seed = int(self._seeds[index])
         kind, stages, rng = (
             self.randomize.kind,
             self.totals.stages,
@@ -144,10 +145,15 @@ class Null:
                 epoch_order(self.randomize.groups, rng)[:, None] * size + np.arange(size)
             ).ravel()
             return self._evaluate(recorded, lambda number: recorded(numbers[number]), jobs)
-        data = replace(
-            self.data,
-            samples=self.randomize(self.data.samples, rng, not replaces_all, jobs),
-        )
+        if self._shifts is None:
+            samples = self.randomize(self.data.samples, rng, not replaces_all, jobs)
+        else:
+            samples = self.data.samples.copy()
+            for (start, stop), shifts in zip(
+                self.randomize.spans, self._shifts[..., index]
+            ):
+                samples[..., start:stop] = roll(samples[..., start:stop], shifts)
+        data = replace(self.data, samples=samples)
 
         def surrogate(number: int) -> Iterable[Segment]:
             return self._segments(data, number, jobs)
@@ -168,3 +174,32 @@ class Null:
                     own.append(stages.part(block, cut, slice(None), values, x, x, jobs))
         while parts:
             yield totals.collect(parts.pop(0), jobs)
+
+
+def _draw_shifts(
+    spans: list[tuple[int, int]],
+    n_epochs: int,
+    n: int,
+    reach: int,
+    rng: np.random.Generator,
+) -> Array:
+    """Return (spans, epochs, surrogates)."""
+    lengths = [stop - start for start, stop in spans]
+    if min(lengths) < (needed := 3 * (reach + 1)):
+        raise ValueError(
+            f"Time shifts must exceed the {reach} samples of max_lag and the embedding, "
+            f"which needs spans or epochs of {needed} samples, but one has {min(lengths)}. "
+            "Shorten max_lag, annotate short spans as BAD, or choose another surrogate."
+        )
+    if n_epochs * len(spans) == 1 and 2 * reach + 1 > 0.1 * lengths[0]:
+        checks.warn(
+            f"Time shifts must avoid {2 * reach + 1} of the {lengths[0]} samples, so the "
+            "surrogates are too alike and p-values too small. Use longer data, a shorter "
+            "max_lag or embedding, or surrogate='iaaft'."
+        )
+    draws = [
+        spaced_shifts(size, n, reach + 1, 0.5, rng)
+        for size in lengths
+        for _ in range(n_epochs)
+    ]
+    return np.reshape(draws, (len(spans), n_epochs, n))

@@ -40,24 +40,22 @@ class Randomizer:
     kind: str
     spans: list[tuple[int, int]]
     groups: Array
-    #: The measure sees coupling up to this shift.
-    reach: int = 0
-    #: The shortest shift as a share of the span.
-    share: float = 0.1
     max_iter: int = 100
 
     def __call__(
         self, x: Array, rng: np.random.Generator, shared: bool, jobs: Jobs
     ) -> Array:
-        """Return a new array. ``shared`` treats all channels alike."""
+        """Return a new array. ``shared`` draws the same noise for all channels."""
         if self.kind == "trial_shuffle":
             return np.array([signal[kernels.epoch_order(self.groups, rng)] for signal in x])
         result, joint = x.copy(), self.kind.startswith("multivariate")
         for start, stop in self.spans:
             part = x[..., start:stop]
             if self.kind == "time_shift":
-                least = max(self.reach + 1, int(self.share * (stop - start)))
-                part = kernels.time_shift(part, rng, shared, least)
+                each = [
+                    kernels.spaced_shifts(stop - start, len(x), 1, 0.5, rng) for _ in x[0]
+                ]
+                part = kernels.roll(part, np.transpose(each))
             elif self.kind.endswith("iaaft"):
                 part = kernels.iaaft(part, rng, shared, joint, self.max_iter, jobs.check)
             elif self.kind.endswith("fourier"):

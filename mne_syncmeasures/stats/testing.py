@@ -168,7 +168,6 @@ def surrogate_test(
     )
     checks.choice(correction, "correction", ["max", "fdr", None])
     checks.choice(contrast, "contrast", ["asymmetry", None])
-    seeds = random.integers(2**63, size=n_surrogates)
     if options.get("entropy_reference") == "shuffled":
         options["rng"] = random
     analysis, jobs = analysis_of(measure, data, **options), Jobs.start(n_jobs)
@@ -177,7 +176,7 @@ def surrogate_test(
     surrogate = _resolve_surrogate(surrogate, analysis, bool(contrast))
     analysis.check_memory(copies=16, loaded=True)
     analysis.prepare(jobs, one_way=bool(contrast))
-    null = Null(analysis, surrogate, groups, bool(contrast))
+    null = Null(analysis, surrogate, n_surrogates, groups, bool(contrast), random)
     observed = null.observed(jobs)
     families = [_Family(analysis, *each, bool(contrast)) for each in zip(kinds, tails)]
     tallies = [Tally(f.flat(values), f.tail) for f, values in zip(families, observed)]
@@ -185,7 +184,10 @@ def surrogate_test(
     workers = Jobs.start(n_jobs)
     size = _BATCH if null.in_batches else 1 if workers.shares_memory else 5
     size = max(1, min(size, _BATCH_BYTES // sum(values.nbytes for values in observed)))
-    batches = [(seeds[start : start + size],) for start in range(0, n_surrogates, size)]
+    batches = [
+        (range(n_surrogates)[start : start + size],)
+        for start in range(0, n_surrogates, size)
+    ]
 
     def draw() -> Iterator[list[Array]]:
         for arrays in workers.map_nested(null.draw, batches, len(batches), "Surrogates"):

@@ -109,7 +109,7 @@ def panels(
 ) -> tuple[Figure, list[Axes]]:
     """Return the user's axes or new ones, as a flat list, with their figure."""
     if axes is None:
-        axes = plt.subplots(*shape, figsize=size, layout="constrained", **options)[1]
+        axes = plt.subplots(*shape, figsize=size, **{"layout": "constrained"} | options)[1]
     flat = list(np.ravel(axes))
     if len(flat) != shape[0] * shape[1] or not all(isinstance(ax, Axes) for ax in flat):
         raise ValueError(

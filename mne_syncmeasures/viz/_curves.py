@@ -27,10 +27,10 @@ def _only_axis(table: Table, user: str) -> tuple[str, Array]:
 
 def _distinct(table: Table) -> Array:
     """Return the computed pairs, without those that only mirror another."""
-    seeds, targets = pairs = table.pairs[:, table.computed]
-    if table.kind.symmetry == "directed" or table.chosen is not None:
+    pairs = table.pairs[:, table.computed]
+    if table.kind.symmetry == "directed":
         return pairs
-    return pairs[:, seeds < targets]
+    return pairs[:, np.sort(np.unique(np.sort(pairs, 0), axis=1, return_index=True)[1])]
 
 
 @plot
@@ -111,7 +111,11 @@ def plot_curves(
     label = AXIS_LABELS[name] + (", positive if the seed leads" if name == "lags" else "")
     ax.set(xlabel=label, ylabel=table.kind.title)
     ax.margins(x=0)
-    ax.legend(fontsize="small")
+    handles, labels = ax.get_legend_handles_labels()
+    if len(labels) == 1 and not ax.get_title():
+        ax.set_title(labels[0])
+    else:
+        ax.legend(handles, labels, fontsize="small")
     return finish(figure, show)
 
 

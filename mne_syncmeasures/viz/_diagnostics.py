@@ -54,6 +54,9 @@ def plot_phase_difference(
         ylabel="Phase difference (cycles)",
     )
     left.margins(x=0)
+    # With less than a cycle or two in view, jitter would look like slips.
+    left.update_datalim([(times[0], np.nanmean(cycles) + side) for side in (-1, 1)])
+    left.autoscale_view()
     right.hist(angles[known], np.linspace(-np.pi, np.pi, 37).tolist(), density=True)
     right.axhline(1 / (2 * np.pi), color="0.3", linewidth=0.8, linestyle="--")
     right.set_xticks(np.pi * np.arange(-1, 1.5, 0.5), ["−π", "−π/2", "0", "π/2", "π"])

@@ -129,7 +129,7 @@ def plot_matrix(
     values = table.take(*all_pairs(n)).reshape(n, n)
     scale = colours(values, table.kind, vlim, cmap)
     side = float(np.clip(2.5 + 0.1 * n, 3.6, 9))
-    figure, (ax,) = panels(axes, (1, 1), (side + 1, side))
+    figure, (ax,) = panels(axes, (1, 1), (side + 1.2, side), layout="compressed")
     image = ax.imshow(values, norm=scale.norm, cmap=scale.cmap, interpolation="nearest")
     if significant is not None:
         seeds, targets = all_pairs(n)[:, significant.take(*all_pairs(n)) == 1]

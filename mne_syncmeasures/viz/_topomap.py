@@ -136,7 +136,7 @@ def plot_topomap(
             if kind.symmetry == "symmetric"
             else {"out": "from", "in": "to"}[direction]
         )
-        label += f" {way} {text(centre[0])}" if centre else ", mean over pairs"
+        label += f", {way} {text(centre[0])}" if centre else ", mean over pairs"
     figure.colorbar(scale, ax=flat, label=label, shrink=0.8)
     return finish(figure, show)
 

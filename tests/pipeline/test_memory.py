@@ -37,7 +37,8 @@ def test_what_cannot_fit_is_refused_before_any_work(measure, options, way_out):
 def test_a_cap_on_memory_counts():
     script = """
 import resource, numpy as np, psutil, mne_syncmeasures as ms
-x, measure = np.random.default_rng(0).normal(size=(10, 64, 500)), ms.ensemble_synchronization
+x = np.random.default_rng(0).normal(size=(10, 64, 500))
+measure = ms.ensemble_synchronization
 cap = psutil.Process().memory_info().vms + 2**29
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
 measure(x, max_lag=0.5, sfreq=100)

@@ -3,8 +3,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import as_mne, assert_same, driven, noise, red_noise
+from hypothesis import given
+from hypothesis import strategies as st
 
 import mne_syncmeasures as ms
+from mne_syncmeasures._kernels.surrogates import spaced_shifts
 
 KINDS = (
     "shuffle time_shift fourier aaft iaaft multivariate_fourier multivariate_iaaft".split()
@@ -95,3 +98,12 @@ def test_trials_stay_within_their_code_or_group():
             ms.make_surrogates(epochs, "trial_shuffle", **options)
     with pytest.raises(TypeError, match="needs Epochs"):
         ms.make_surrogates(x[0], "trial_shuffle")
+
+
+@given(st.integers(30, 3000), st.integers(1, 60), st.integers(1, 10))
+def test_shifts_keep_their_distance_from_zero_and_if_possible_each_other(
+    n, n_shifts, least
+):
+    shifts = spaced_shifts(n, n_shifts, least, 0.5, np.random.default_rng(n))
+    assert len(shifts) == n_shifts and least <= shifts.min() and shifts.max() <= n - least
+    assert np.diff(np.sort(shifts), prepend=0).min() >= least or (n_shifts + 1) * least > n

@@ -15,7 +15,7 @@ NAMES = ["Fz", "Cz", "Pz", "C3", "C4"]
 @pytest.fixture(scope="module")
 def chain():
     """Epochs in which Fz drives Cz, and Cz drives Pz."""
-    x = noise(10, 5, 100)
+    x = noise(10, 5, 100, seed=1)
     for channel in (1, 2):
         x[:, channel] += np.roll(x[:, channel - 1], 2, -1)
     return as_mne(x, names=NAMES, tmin=-0.2).set_montage("easycap-M1")
@@ -88,7 +88,7 @@ def test_topomaps_have_the_measures_scale(chain):
     )
     shown = dense(con)[1, [0, 2, 3, 4]][:, np.isin(np.round(con.times, 3), [0.105, 0.305])]
     assert_same(figure.axes[0].images[0].get_clim(), [shown.min(), shown.max()])
-    assert {"0.105 s", "0.305 s", "T from Cz"} <= texts(figure)
+    assert {"0.105 s", "0.305 s", "T, from Cz"} <= texts(figure)
     cluster = ms.synchronization_cluster(ms.phase_synchronization(chain))
     assert "Cluster locking ρ" in texts(ms.viz.plot_topomap(cluster, chain.info))
     with pytest.raises(ValueError, match="set_montage"):

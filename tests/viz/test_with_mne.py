@@ -13,7 +13,7 @@ from mne_connectivity.viz import plot_connectivity_circle
 
 import mne_syncmeasures as ms
 
-SCALE = dict(scalings=dict(eeg=1, mag=1, grad=1), units=dict(eeg="T", mag="T", grad="T"))
+SCALE = dict(scalings=1, units="T")
 
 
 def pz_map(rng):
@@ -39,6 +39,7 @@ def test_topomap_and_joint_plot_of_the_visual_erp(visual_epochs):
     assert figure.axes[0].images[0].get_clim()[1] == pytest.approx(
         evoked.data[:, np.abs(evoked.times - 0.379).argmin()].max()
     )
+    assert figure.axes[-1].get_title() == "T"
     figure = evoked.plot_joint(0.379, ts_args=SCALE, topomap_args=SCALE, show=False)
     lines = [line.get_ydata() for ax in figure.axes for line in ax.lines]
     assert any(np.array_equal(line, con.get_data()[0]) for line in lines)

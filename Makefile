@@ -1,0 +1,44 @@
+# Each target installs what it needs into a virtual environment of its own.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint doc bench scale calibration test-oldest test-install
+.PRECIOUS: $(VENV)/has-%
+
+demo: $(VENV)/has-core
+	$(BIN)/python -m mne_syncmeasures.demo $(if $(DATA),"$(DATA)")
+
+test: $(VENV)/has-test
+	$(BIN)/pytest -q -n 2
+
+lint: $(VENV)/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+doc: $(VENV)/has-doc
+	$(BIN)/sphinx-build -q -W --keep-going doc doc/_build
+	@echo "Open doc/_build/index.html"
+
+bench: $(VENV)/has-bench
+	$(BIN)/python benchmarks/peers.py $(ONLY)
+
+scale: $(VENV)/has-core
+	$(BIN)/python benchmarks/scale.py $(ONLY)
+
+calibration: $(VENV)/has-core
+	$(BIN)/python benchmarks/calibration.py 400 $(ONLY)
+
+test-oldest:
+	PYTHON=$(PYTHON) bash .ci/oldest
+
+test-install:
+	PYTHON=$(PYTHON) bash .ci/install
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e ".$(if $(filter core,$*),,[$*])"
+	@touch $@
