@@ -114,7 +114,8 @@ def long():
                 file.write(minutes)
         channels = "\n".join(f"Ch{c}=E{c},,0.1,uV" for c in range(1, 65))
         path.write_text(
-            "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nDataFile=long.eeg\n"
+            "Brain Vision Data Exchange Header File Version 1.0\n"
+            "[Common Infos]\nDataFile=long.eeg\n"
             "MarkerFile=long.vmrk\nDataFormat=BINARY\n"
             "DataOrientation=MULTIPLEXED\nNumberOfChannels=64\n"
             "SamplingInterval=2000\n[Binary Infos]\nBinaryFormat=INT_16\n"

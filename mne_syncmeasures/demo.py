@@ -58,10 +58,11 @@ def _run(path: Path | None, folder: Path) -> None:
     # Neighbours always look alike at lag 0, so ask for the largest change over time.
     values = np.ma.masked_invalid(con.get_data(), copy=False)
     rise = values.max(axis=-1) - np.ma.median(values, axis=-1)
+    rise[..., con.lags < 0] = np.ma.masked  # of a pair's two orders, take the leader first
     i, j, row = np.unravel_index(rise.argmax(), rise.shape)
     peak = values[i, j, row].argmax()
     seed, target, lag, moment = (con.names[i], con.names[j], con.lags[row], con.times[peak])
-    leader = "neither leads" if lag == 0 else f"{seed if lag > 0 else target} leads"
+    leader = "neither leads" if lag == 0 else f"{seed} leads"
     print(
         f"Largest rise: seed {seed}, target {target}, at {moment:.3f} s and lag "
         f"{lag:+.3f} s ({leader}).\nT reaches {values[i, j, row, peak]:.3f} there, against "

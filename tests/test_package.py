@@ -89,7 +89,7 @@ def test_kernels_import_nothing_from_above():
 
 def test_the_demo_finds_the_simulated_coupling(tmp_path):
     printed = python("-W", "error", "-m", "mne_syncmeasures.demo", cwd=tmp_path).stdout
-    assert re.search(r"lag [+-]0.040 s \(Pz leads\)", printed)
+    assert re.search(r"lag \+0.040 s \(Pz leads\)", printed)
     assert len(list((tmp_path / "demo_output").glob("*.png"))) == 2
 
 
