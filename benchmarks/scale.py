@@ -6,9 +6,12 @@ Pass the names of sections to run only those. "long" writes a temporary file of 
 import multiprocessing
 import os
 import re
+import signal
 import subprocess
 import sys
 import tempfile
+import threading
+import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -16,6 +19,7 @@ from pathlib import Path
 import mne
 import numba
 import numpy as np
+import psutil
 from common import SFREQ, duration, header, machine, row, signals, timed, watched
 
 import mne_syncmeasures as ms
@@ -73,10 +77,14 @@ def _alone(measure, load, warm):
     return seconds, max(memory - result, 0), result
 
 
+def in_new_process(function, *arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
 def alone(measure, load, warm):
     """Return the time, working memory and result size, from a process of its own."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_alone, measure, load, warm).result()
+    return in_new_process(_alone, measure, load, warm)
 
 
 def on_array(measure, shape):
@@ -231,6 +239,63 @@ def start_up():
             )
 
 
+def _stopping(measure, shape, n_jobs):
+    measure(signals(min(shape[0], 4), 3, 600), sfreq=SFREQ)
+    x, sent = signals(*shape), []
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Timer(
+        2.5, lambda: (sent.append(time.perf_counter()), os.kill(os.getpid(), signal.SIGINT))
+    ).start()
+    try:
+        while True:
+            measure(x, sfreq=SFREQ, n_jobs=n_jobs)
+    except KeyboardInterrupt:
+        # Workers count as stopped when they no longer use the processor.
+        while psutil.Process().cpu_percent(0.05) > 50:
+            pass
+        return time.perf_counter() - sent[0]
+
+
+def stopping():
+    header("Ctrl-C after 2.5 s of", "epochs × channels × samples", "one job", "two")
+    for name, measure, shape in [
+        ("T", T, (100, 16, 500)),
+        ("S, H, N", SHN, (1, 4, 300_000)),
+        ("L", partial(ms.nonlinear_interdependence, method="L"), (1, 4, 30_000)),
+        ("synchronization likelihood", ms.synchronization_likelihood, (1, 16, 30_000)),
+        (
+            "wavelet PLV",
+            partial(ms.phase_synchronization, mode="wavelet", freqs=range(8, 48)),
+            (1, 64, 200_000),
+        ),
+        ("phase delay", partial(ms.phase_delay, max_lag=0.2), (1, 16, 200_000)),
+        ("PDC, order by BIC", ms.var_connectivity, (1, 64, 100_000)),
+        (
+            "local Granger causality",
+            partial(ms.granger_causality, method="local", order=5),
+            (1, 4, 100_000),
+        ),
+        ("KSG transfer entropy", partial(ms.transfer_entropy, dim=3), (1, 8, 500_000)),
+        (
+            "surrogate test of T",
+            partial(ms.surrogate_test, T, n_surrogates=999),
+            (40, 8, 350),
+        ),
+    ]:
+        row(
+            name,
+            size(shape),
+            *(duration(in_new_process(_stopping, measure, shape, n)) for n in (1, 2)),
+        )
+    x, start = np.broadcast_to(0.0, (100, 2000, 20000)), time.perf_counter()
+    try:
+        T(x, sfreq=SFREQ)
+    except ValueError:
+        print(
+            f"\nA result of 65 TB was refused in {duration(time.perf_counter() - start)}."
+        )
+
+
 @numba.njit
 def _chain(n, x, factor):
     """Run a multiplication and an exclusive or that wait for each other: four cycles."""
@@ -296,7 +361,7 @@ def kernels():
 
 if __name__ == "__main__":
     print(machine())
-    sections = [threads, surrogates, whole_head, long, growth, start_up, kernels]
+    sections = [threads, surrogates, whole_head, long, growth, start_up, stopping, kernels]
     for section in sections:
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
             section()

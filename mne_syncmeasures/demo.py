@@ -25,7 +25,7 @@ def _load(path: Path | None) -> mne.BaseEpochs:
     if path is None:
         print("Simulated ERP: from 0.2 to 0.5 s, Fz follows Pz after 0.04 s.")
         return ms.simulation.scalp_erp(rng=0)
-    if not path.is_file():
+    if not (path := path.expanduser()).is_file():
         raise FileNotFoundError(f"There is no file {path}.")
     try:
         epochs = mne.read_epochs(path, verbose="error")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .jit import Array, summing_kernel
+from .jit import Array, inline, summing_kernel
 
 
 @summing_kernel
@@ -20,14 +20,37 @@ def moments(x: Array) -> tuple[Array, Array]:
     return means, squares
 
 
+@inline
+def _is_constant(values: Array, start: int, stop: int, tolerance: float) -> bool:
+    t = start
+    while t < stop and abs(values[t] - values[start]) <= tolerance:
+        t += 1
+    return t == stop
+
+
 @summing_kernel
 def is_flat(x: Array, start: int, stop: int, tolerance: Array) -> Array:
     """Tell for each channel whether it is constant in any epoch, from start to stop."""
     flat = np.zeros(len(x), np.bool_)
     for channel in range(len(x)):
         for epoch in range(x.shape[1]):
-            values, t = x[channel, epoch], start
-            while t < stop and abs(values[t] - values[start]) <= tolerance[channel]:
-                t += 1
-            flat[channel] |= t == stop
+            flat[channel] |= _is_constant(
+                x[channel, epoch], start, stop, tolerance[channel]
+            )
     return flat
+
+
+@summing_kernel
+def has_dropout(x: Array, start: int, stop: int, tolerance: Array) -> bool:
+    """Tell whether two channels are constant together for a twentieth of the range."""
+    size = max(32, (stop - start) // 20)
+    for epoch in range(x.shape[1]):
+        for first in range(start, stop - size + 1, size):
+            n_flat = 0
+            for channel in range(len(x)):
+                n_flat += _is_constant(
+                    x[channel, epoch], first, first + size, tolerance[channel]
+                )
+            if n_flat > 1:
+                return True
+    return False

@@ -69,23 +69,44 @@ class Analysis:
         ]
         return tuple(max(size, 0) for size in sizes if size is not None)
 
-    def check_memory(self, copies: int = 1, loaded: bool = False) -> None:
-        """Refuse the call if so many copies of its result do not fit."""
-        request, estimator, shape = self.request, self.estimator, self._shape()
-        result = len(estimator.kinds) * (8.0 * math.prod(shape) + _ROW_BYTES * shape[0])
-        n_epochs, n_times = request.source.n_epochs, request.stop - request.start
-        averages = request.average and n_epochs * len(request.spans) > 1
-        # A segment's values are held beside the result; an average adds its weights.
-        copies += 3 * (averages and not estimator.pooled)
-        n_segment = request.window or min(
-            n_times, max(b - a for a, b in request.spans or [(0, 0)])
+    def _working_bytes(self, result: float) -> float:
+        """Estimate what one block and its segments need beside the result."""
+        request, estimator, n_epochs = (
+            self.request,
+            self.estimator,
+            self.request.source.n_epochs,
         )
+        longest = max((stop - start for start, stop in request.spans), default=0)
+        n_segment = request.window or min(longest, request.stop - request.start)
         if estimator.piece_overlap is not None and not estimator.resolved_by:
             n_segment = request.window or min(n_segment, 2 * estimator.block)
-        working = (copies - 1) * result + estimator.working_bytes(
-            len(self.channels), n_epochs if estimator.pooled else 1, n_segment
+        n_block = min(
+            longest,
+            max(n_segment, 2 * estimator.block * bool(estimator.pad)) + 2 * estimator.pad,
         )
-        working += loaded * 48.0 * len(self.channels) * n_epochs * n_times
+        n_windows = count_times(request, estimator) if request.window else None
+        n_stacked = n_epochs if estimator.pooled and request.average else 1
+        values = result / (n_windows or 1) / (1 if request.average else n_epochs)
+        has_spans = len(request.spans) > 1 and not (request.window or estimator.resolved_by)
+        averages = not estimator.pooled and (
+            has_spans or (request.average and n_epochs > 1)
+        )
+        return (
+            estimator.block_bytes * len(self.channels) * n_stacked * n_block
+            + estimator.working_bytes(len(self.channels), n_stacked, n_segment)
+            + estimator.value_copies * values
+            + averages * result  # the weights
+        )
+
+    def check_memory(self, copies: int = 1, loaded: bool = False) -> None:
+        """Refuse the call if so many copies of its result, and the samples, do not fit."""
+        request, estimator, shape = self.request, self.estimator, self._shape()
+        result = len(estimator.kinds) * 8.0 * math.prod(shape)
+        working = self._working_bytes(result) + (copies - 1) * result
+        n_samples = (
+            len(self.channels) * request.source.n_epochs * (request.stop - request.start)
+        )
+        working += _ROW_BYTES * shape[0] + loaded * 48.0 * n_samples
         ways_out = {
             "fewer channels or pairs (picks, indices)": True,
             "a shorter time (tmin, tmax, or decimated data)": True,

@@ -47,6 +47,13 @@ def nodes_and_pairs(
             "indices must be (seeds, targets), such as (['Fz', 'Fz'], ['Cz', 'Pz']), "
             f"got {indices!r}."
         )
+    if isinstance(indices, list) and all(
+        isinstance(s, tuple) and len(s) == 2 for s in indices
+    ):
+        checks.warn(
+            f"indices is read as (seeds, targets), so it pairs {indices[0][0]!r} with "
+            f"{indices[1][0]!r}. If these are two pairs, pass tuple(zip(*pairs))."
+        )
     seeds, targets = (checks.positions(side, source.names, "indices") for side in indices)
     if len(seeds) != len(targets) or not seeds:
         raise ValueError(

@@ -54,6 +54,8 @@ class Estimator:
     given_channels: tuple[int, ...] = ()
     given: Array = np.empty(0, int)
     subtract_evoked = False
+    #: Constant stretches between events are no fault.
+    sees_only_events = False
 
     #: The context that ``transform`` needs on each side. With any, a span of up to
     #: two blocks is transformed whole.
@@ -62,6 +64,11 @@ class Estimator:
     #: Long segments may be cut into pieces of ``block`` samples, which overlap by
     #: this much and are merged. None keeps them whole.
     piece_overlap: int | None = None
+
+    #: The bytes that ``transform`` keeps for each sample of a block, and the copies of a
+    #: segment's values that exist while they are computed.
+    block_bytes = 16
+    value_copies = 3
 
     #: Why a value can be ``UNDEFINED``.
     undefined = "the data is degenerate there"

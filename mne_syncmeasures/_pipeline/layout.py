@@ -112,7 +112,8 @@ class Layout:
             holder = "each epoch" if request.source.is_epochs else "the longest good span"
             raise ValueError(
                 f"Too few samples: {needed} are needed for {estimator.needs}, but "
-                f"{holder} has {longest}. Use longer data or change these options."
+                f"{holder} has {longest} between tmin and tmax. Use longer data or "
+                "change these options."
             )
         if len(usable) < len(spans) and (not request.window or needed > request.window):
             checks.warn(

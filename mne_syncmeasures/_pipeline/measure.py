@@ -7,6 +7,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import mne
 
+from .. import _checks as checks
 from .._docs import fill
 from .._typing import Container
 from .analysis import Analysis
@@ -50,5 +51,11 @@ def analysis_of(function: Any, data: Any, **options: Any) -> Analysis:
         raise TypeError(
             "measure must be one of this package's measures, the function itself, such "
             f"as mne_syncmeasures.coherence. Pass its options beside it. Got {function!r}."
+        )
+    known = inspect.signature(function).parameters
+    for name in options.keys() - known:
+        raise TypeError(
+            f"{name} is no option of {function.__name__}, nor of the calling function."
+            + checks.suggestion(name, [*known, "n_surrogates", "rng"])
         )
     return function._define(data, **options)

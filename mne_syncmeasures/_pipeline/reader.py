@@ -1,6 +1,8 @@
 """Reading blocks that are checked and standardized."""
 
 from dataclasses import dataclass, replace
+from itertools import groupby
+from operator import attrgetter
 
 import numpy as np
 
@@ -35,24 +37,17 @@ class Reader:
         self.scales, self.tolerance = np.ones(len(channels)), -np.ones(len(channels))
         self._evoked: Array | None = None
         if not source.holds_events:
-            self._measure()
+            # What a filter or an event threshold gives must not depend on tmin and tmax.
+            whole = {span: span for span in request.spans}
+            analysed = {block.span: block.analysed for block in self.layout.blocks}
+            self._measure(whole if estimator.pad else analysed)
         if estimator.subtract_evoked and source.n_epochs > 1:
             self._find_evoked()
         estimator.bind(channels, self.scales)
 
-    def _measure(self) -> None:
-        """Find the means and scales, and refuse flat channels."""
-        layout = self.layout
-        ranges: dict[tuple[int, int], list[tuple[int, int]]] = {}
-        for block in layout.blocks[: layout.blocks_per_epoch]:
-            parts = ranges.setdefault(block.span, [])
-            if parts and block.start <= parts[-1][1]:
-                parts[-1] = (parts[-1][0], block.stop)
-            else:
-                parts.append((block.start, block.stop))
-        counts, means, squares = zip(
-            *(self._scan(parts) for parts in ranges.values()), strict=True
-        )
+    def _measure(self, ranges: dict[tuple[int, int], tuple[int, int]]) -> None:
+        """Find means and scales from a range of each span, and refuse flat channels."""
+        counts, means, squares = zip(*(self._scan(*part) for part in ranges.values()))
         self._means = dict(zip(ranges, means))
         #: Each channel's SD around the means of its spans.
         self.scales = np.sqrt(np.sum(squares, axis=0) / sum(counts))
@@ -77,20 +72,19 @@ class Reader:
                     is_flat(x, start, stop, self.tolerance * self.scales), self.names
                 )
 
-    def _scan(self, parts: list[tuple[int, int]]) -> tuple[int, Array, Array]:
+    def _scan(self, first: int, last: int) -> tuple[int, Array, Array]:
         """Return the count, mean and summed squared deviations of one span."""
         count, mean, squares = 0, np.zeros(len(self.names)), np.zeros(len(self.names))
         size = max(64, BLOCK // self.source.n_epochs)
-        for first, last in parts:
-            for start in range(first, last, size):
-                x = self.source.read(None, start, min(last, start + size))
-                new_mean, new_squares = moments(x.reshape(len(x), -1))
-                if not np.isfinite(new_mean).all():
-                    self._refuse(x, start)
-                n, change = x[0].size, new_mean - mean
-                squares += new_squares + change**2 * (count * n / (count + n))
-                count += n
-                mean += change * (n / count)
+        for start in range(first, last, size):
+            x = self.source.read(None, start, min(last, start + size))
+            new_mean, new_squares = moments(x.reshape(len(x), -1))
+            if not np.isfinite(new_mean).all():
+                self._refuse(x, start)
+            n, change = x[0].size, new_mean - mean
+            squares += new_squares + change**2 * (count * n / (count + n))
+            count += n
+            mean += change * (n / count)
         return count, mean, squares
 
     def _refuse(self, x: Array, start: int) -> None:
@@ -137,14 +131,22 @@ class Loaded:
 
     @classmethod
     def read(cls, reader: Reader) -> "Loaded":
-        """Read every block. Samples in none of them are zero."""
-        layout = reader.layout
-        blocks = layout.blocks[: layout.blocks_per_epoch]
-        start, stop = blocks[0].start, blocks[-1].stop
+        """Read the blocks, and what lies between the windows. Bad spans are zero."""
+        layout, ranges = reader.layout, []
+        for _, group in groupby(
+            layout.blocks[: layout.blocks_per_epoch], attrgetter("span")
+        ):
+            blocks = list(group)
+            first, last = blocks[0], blocks[-1]
+            start, stop = (
+                min(first.start, first.analysed[0]),
+                max(last.stop, last.analysed[1]),
+            )
+            ranges.append(replace(first, epoch=None, start=start, stop=stop))
+        start, stop = ranges[0].start, ranges[-1].stop
         samples = np.zeros((len(reader.names), reader.source.n_epochs, stop - start))
-        for block in blocks:
-            times = slice(block.start - start, block.stop - start)
-            samples[..., times] = reader(replace(block, epoch=None))
+        for block in ranges:
+            samples[..., block.start - start : block.stop - start] = reader(block)
         return cls(samples, start)
 
     def __call__(self, block: Block) -> Array:

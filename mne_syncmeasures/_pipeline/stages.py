@@ -6,12 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels.scan import is_flat
+from .._kernels.scan import has_dropout, is_flat
 from .._typing import Array
 from .estimator import Estimator
 from .jobs import Jobs
 from .layout import Block, Cut
 from .reader import refuse_flat
+
+DROPOUT = (
+    "Several channels are constant at the same time, as in a dropout or saturation, which "
+    "looks like coupling. Annotate that time as BAD, or drop those epochs."
+)
 
 
 class Segment(NamedTuple):
@@ -48,6 +53,10 @@ class Stages:
         flats = [is_flat(x, cut.start, cut.stop, self.tolerance) for cut in block.cuts]
         if estimator.pooled:
             refuse_flat(np.any(flats, axis=0), self.names)
+        if not estimator.sees_only_events and any(
+            has_dropout(x, cut.start, cut.stop, self.tolerance) for cut in block.cuts
+        ):
+            jobs.warn(DROPOUT)
         x = x if estimator.pooled else x[:, 0]
         transformed = estimator.transform(x, block)
         for cut, flat in zip(block.cuts, flats):

@@ -11,9 +11,9 @@ from .._typing import Array
 from ..results.table import Kind
 from .channels import Pairs
 from .jobs import Jobs
-from .stages import Part, Stages
+from .stages import DROPOUT, Part, Stages
 
-_MIRROR_CHUNK = 2**20
+_MIRROR_CHUNK = 2**17
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,7 @@ class Totals:
                 total[where] += np.where(known, values, 0) * part.cut.length
                 weight[where] += known * part.cut.length
         if flat.any():
+            jobs.warnings.pop(DROPOUT, None)
             names = np.array(self.stages.names)[flat].tolist()
             jobs.warn(
                 f"Flat in some windows, epochs or spans: {checks.listing(names)}. "

@@ -119,6 +119,10 @@ class ModelEstimator(Estimator):
                 f"and {m} channels in a model, but each value has {n_equations(order)}. "
                 "Use more data, a lower order or fewer channels."
             )
+        if n_short := np.sum(lengths <= order):
+            jobs.warn(
+                f"Skipped {n_short} good spans: they are too short for order={order}."
+            )
         jobs.report("order", order)
         return {"order": order, "subtract_evoked": self.subtract_evoked}
 

@@ -189,9 +189,12 @@ def resolve_phases(request: Request, factor: float = 1.0, put_off: bool = False)
     }
     mode = checks.choice(options["mode"], "mode", list(owned))
     for owner, names in owned.items():
-        if owner != mode:
-            given = {name: options.get(name) for name in names}
-            checks.unused(f"with mode={mode!r}, only with mode={owner!r}", **given)
+        for name in names:
+            if owner != mode and options.get(name) is not None:
+                raise ValueError(
+                    f"{name} has no meaning with mode={mode!r}, only with mode={owner!r}. "
+                    "Pass that mode."
+                )
     if mode == "events":
         return EventPhases(request)
     if mode == "wavelet":
@@ -209,6 +212,8 @@ class PhaseEstimator(Estimator):
         self.sides, self.freqs = sides, sides[0].freqs
         self.pad = max(side.pad for side in sides)
         self.block = max(side.block for side in sides)
+        self.block_bytes = 16 + 16 * len(sides) * sides[0].n_bands
+        self.sees_only_events = isinstance(sides[0], EventPhases)
         slowest = max(sides, key=lambda side: side.min_span)
         self.min_span, self.needs = slowest.min_span, slowest.needs
 
@@ -217,7 +222,7 @@ class PhaseEstimator(Estimator):
             side.bind(channels, scales)
 
     def working_bytes(self, n_channels: int, n_epochs: int, n_times: int) -> float:
-        return 48.0 * len(self.sides) * self.sides[0].n_bands * n_channels * n_times
+        return 32.0 * len(self.sides) * self.sides[0].n_bands * n_channels * n_times
 
     def transform(self, x: Array, block: Block) -> Any:
         return [side(x, block) for side in self.sides]

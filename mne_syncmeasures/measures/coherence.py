@@ -92,7 +92,9 @@ def coherence(
 
     **Limitations.** Independent channels give a squared coherence of about one over the
     number of segments; a single segment would give 1, and is refused. An evoked
-    response, volume conduction and a shared reference all count as coherence.
+    response, volume conduction and a shared reference all count as coherence. Where a
+    filter has removed the power, the Hamming taper shows leakage from other frequencies:
+    stay within the passband, or pass ``taper="hann"``.
 
     References
     ----------

@@ -120,6 +120,8 @@ def ensemble_synchronization(
             "them, or narrow tmin and tmax."
         )
     width = 1 if smooth is None else request.duration("smooth", least=0) // 2 * 2 + 1
+    if width > request.stop - request.start:
+        raise ValueError(f"smooth={smooth} is longer than the epochs. It is in seconds.")
     request.record(smooth=smooth and width / request.sfreq)
     n_std = checks.number(n_std, "n_std", least=0)
     return Analysis(request, _Ensemble(dim, delay, request.lags(), n_std, width))
@@ -146,6 +148,7 @@ class _Ensemble(Estimator):
     pooled = True
     resolved_by = "T"
     min_epochs = 3
+    value_copies = 0
 
     def __init__(
         self, dim: int, delay: int, lags: Array | None, n_std: float, width: int

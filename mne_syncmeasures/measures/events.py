@@ -56,7 +56,8 @@ def detect_events(
     -----
     The K of [1]_ is ``order + 1``. Its Table I comes out with ``order=3``, although
     the text gives K = 3. The comparisons are strict, so the flat top of a clipped peak
-    is no event. On finely sampled, smooth data, raise ``order`` or lower ``height``.
+    is no event. The defaults suit about 200 Hz: at 1000 Hz they miss slow waves, so raise
+    ``order``, and look at :func:`mne_syncmeasures.viz.plot_events`.
 
     References
     ----------
@@ -131,7 +132,8 @@ def event_synchronization(
     events : dict | list of dict | mne.Annotations | None
         Your own events: ``{channel: times}`` in seconds on ``data.times``, a list of
         those for epochs, or annotations with ``ch_names``. At most one to a sample.
-        None runs :func:`detect_events`.
+        For Epochs, annotations are read as by ``epochs.set_annotations``. None runs
+        :func:`detect_events`.
     order : int
         The samples on each side that an event exceeds. See :func:`detect_events`.
     height : float | dict | None
@@ -212,6 +214,7 @@ class _Trains(NamedTuple):
 
 class _Coincidences(Estimator):
     piece_overlap = 0
+    sees_only_events = True
     needs = "this order"
     undefined = (
         "a channel has no events there, or the only two have no interval to set the "

@@ -77,16 +77,17 @@ def nonlinear_interdependence(
     :math:`R_i^k(X)` is the mean squared distance from the delay vector :math:`x_i` to
     its k nearest neighbours, :math:`R_i^k(X|Y)` that to the vectors at the times of the
     neighbours of :math:`y_i`, and :math:`R_i` that to all other vectors. Each measure
-    is a mean over i, and none is clipped.
+    is a mean over i, and none is clipped. S, H and N are from [1]_, M from [2]_ and L
+    from [3]_.
 
     ======  ==================================================  ============  =========
     method  term                                                independent   identical
     ======  ==================================================  ============  =========
-    S [1]_  :math:`R_i^k(X) / R_i^k(X|Y)`                       above 0       1
-    H [1]_  :math:`\ln(R_i / R_i^k(X|Y))`                       about 0       large
-    N [1]_  :math:`1 - R_i^k(X|Y) / R_i`                        about 0       below 1
-    M [2]_  :math:`(R_i - R_i^k(X|Y)) / (R_i - R_i^k(X))`       about 0       1
-    L [3]_  :math:`(G_i - G_i^k(X|Y)) / (G_i - (k + 1) / 2)`    about 0       1
+    S       :math:`R_i^k(X) / R_i^k(X|Y)`                       above 0       1
+    H       :math:`\ln(R_i / R_i^k(X|Y))`                       about 0       large
+    N       :math:`1 - R_i^k(X|Y) / R_i`                        about 0       below 1
+    M       :math:`(R_i - R_i^k(X|Y)) / (R_i - R_i^k(X))`       about 0       1
+    L       :math:`(G_i - G_i^k(X|Y)) / (G_i - (k + 1) / 2)`    about 0       1
     ======  ==================================================  ============  =========
 
     :math:`G_i^k(X|Y)` is the mean rank of the target's neighbours among the admissible

@@ -114,6 +114,8 @@ def phase_synchronization(
 
     **Limitations.** A phase means something only for a narrow band. Few or slowly
     changing phases give high values by chance, and noise ruins the frequency mismatch.
+    In epochs of a second, chance alone gives a PLV or wPLI near 0.5 in the alpha band, and
+    averaging does not lower it; ``over="epochs"`` does.
     Phases within a filter's or wavelet's length of an edge are distorted: cut longer
     epochs, and use ``tmin`` and ``tmax``.
 
@@ -262,7 +264,7 @@ class _OverEpochs(PhaseEstimator):
 
     def __init__(self, sides: list[Phases], statistics: Statistics) -> None:
         super().__init__(*sides)
-        self.statistics = statistics
+        self.statistics, self.block_bytes = statistics, 64 * len(sides)
 
     def working_bytes(self, n_channels: int, n_epochs: int, n_times: int) -> float:
         return 100.0 * len(self.sides) * n_channels * n_epochs * n_times

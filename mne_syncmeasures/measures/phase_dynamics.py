@@ -140,7 +140,8 @@ def phase_delay(
 
     **Limitations.** Some delay always fits best, so the value means something only in
     a direction in which there is coupling. The seed's phase must be noisy: a steady
-    rhythm looks the same at every delay. Narrow filters blur the estimate.
+    rhythm looks the same at every delay. Narrow filters blur the estimate. A value at
+    ``max_lag``, or one that moves with it, means that no delay was found.
 
     References
     ----------

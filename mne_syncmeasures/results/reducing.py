@@ -101,6 +101,10 @@ def peak_lag(con: Container) -> tuple[Container, Container]:
     """
     table = unpack(con)
     table.require("peak_lag", needs="lags", allows="epochs times")
+    if str(table.kind.method).endswith("_p"):
+        raise ValueError(
+            "The largest p-value is no peak. Use the test's observed or z_scores."
+        )
     axis, lags, kind = table.axis("lags"), table.axes["lags"], table.kind
     by_lag = np.moveaxis(table.values, axis, 0)
     best = np.full(by_lag.shape[1:], -np.inf)

@@ -127,9 +127,14 @@ class Table:
                 )
         for name in self.axes:
             if name not in needs.split() + allows.split():
+                how = _REDUCERS[name]
+                if name == "freqs" and "times" in self.axes and "times" in needs + allows:
+                    how += " and keep='times'"
+                if "surrogate" in self.attrs:
+                    how += ". A test cannot be reduced: test again without that axis"
                 raise ValueError(
                     f"{user} cannot take a result with the {_AXIS_WORDS[name]} axis. "
-                    f"Reduce it first, with {_REDUCERS[name]}."
+                    f"Reduce it first, with {how}."
                 )
 
     def pack(self, diagonal: float | Array = 0.0) -> Container:
@@ -181,7 +186,7 @@ class Table:
 _AXIS_WORDS = {"epochs": "epoch", "freqs": "frequency", "lags": "lag", "times": "time"}
 _REDUCERS = {
     "epochs": "average=True in the measure",
-    "freqs": "average_over(con, fmin=..., fmax=..., keep='times')",
+    "freqs": "average_over(con, fmin=..., fmax=...)",
     "lags": "at_lag or peak_lag",
     "times": "average_over",
 }

@@ -185,11 +185,16 @@ def _draw_shifts(
 ) -> Array:
     """Return (spans, epochs, surrogates)."""
     lengths = [stop - start for start, stop in spans]
-    if min(lengths) < (needed := 3 * (reach + 1)):
+    if max(lengths) < (needed := 3 * (reach + 1)):
         raise ValueError(
             f"Time shifts must exceed the {reach} samples of max_lag and the embedding, "
-            f"which needs spans or epochs of {needed} samples, but one has {min(lengths)}. "
-            "Shorten max_lag, annotate short spans as BAD, or choose another surrogate."
+            f"which needs spans or epochs of {needed} samples, but they have "
+            f"{max(lengths)}. Shorten max_lag, or choose another surrogate."
+        )
+    if min(lengths) < needed:
+        checks.warn(
+            f"Good spans of under {needed} samples are too short to shift. They stay as "
+            "they are, which makes the test cautious."
         )
     if n_epochs * len(spans) == 1 and 2 * reach + 1 > 0.1 * lengths[0]:
         checks.warn(
@@ -198,7 +203,7 @@ def _draw_shifts(
             "max_lag or embedding, or surrogate='iaaft'."
         )
     draws = [
-        spaced_shifts(size, n, reach + 1, 0.5, rng)
+        spaced_shifts(size, n, reach + 1, 0.5, rng) if size >= needed else np.zeros(n, int)
         for size in lengths
         for _ in range(n_epochs)
     ]

@@ -23,6 +23,7 @@ Limits: TypeAlias = tuple[float | None, float | None]
 Colours: TypeAlias = str | Colormap | None
 _F = TypeVar("_F", bound=Callable[..., Any])
 
+INTRACRANIAL = ("ecog", "seeg", "dbs")
 AXIS_LABELS = {"times": "Time (s)", "lags": "Lag (s)", "freqs": "Frequency (Hz)"}
 _MAPS = {"unsigned": "viridis", "signed": "RdBu_r", "angle": "twilight_shifted"}
 
@@ -87,6 +88,10 @@ def read(con: Container | SurrogateTest, mask: Mask) -> tuple[Table, Table | Non
 
 def colours(values: Array, kind: Kind, vlim: Limits, cmap: Colours) -> Any:
     """Choose the colour map and its range."""
+    if not np.iterable(vlim) or len(vlim) != 2:
+        raise TypeError(
+            f"vlim must be (low, high), either of which may be None, got {vlim!r}."
+        )
     known = values[np.isfinite(values)]
     if not known.size:
         raise ValueError("There is nothing to draw: these values are all NaN.")
@@ -109,7 +114,8 @@ def panels(
 ) -> tuple[Figure, list[Axes]]:
     """Return the user's axes or new ones, as a flat list, with their figure."""
     if axes is None:
-        axes = plt.subplots(*shape, figsize=size, **{"layout": "constrained"} | options)[1]
+        options.setdefault("layout", "constrained")
+        axes = plt.subplots(*shape, figsize=size, **options)[1]
     flat = list(np.ravel(axes))
     if len(flat) != shape[0] * shape[1] or not all(isinstance(ax, Axes) for ax in flat):
         raise ValueError(

@@ -1,5 +1,6 @@
 """Results as curves over time, lag or frequency."""
 
+from dataclasses import replace
 from typing import Any
 
 import mne
@@ -52,7 +53,8 @@ def plot_curves(
         its surrogates' mean. Significant values get a dot.
     indices : tuple of list | None
         ``(seeds, targets)``, by name or by position in ``con.names``. None draws every
-        pair, or for more than ten their mean and interquartile range.
+        pair, or for more than ten their mean and interquartile range; of their size, if
+        the sign depends on which channel comes first.
     annotations : mne.io.Raw | mne.Annotations | None
         Marks for a time axis. Pass the Raw itself, since the onsets of a cropped one do
         not count from its first sample.
@@ -74,7 +76,7 @@ def plot_curves(
     values = table.take(*pairs)
     figure, (ax,) = panels(axes, (1, 1), (7, 3.4))
     if indices is None and len(values) > _MOST_CURVES:
-        _draw_summary(ax, x, values, table)
+        _draw_summary(ax, x, pairs, table)
     else:
         style = "." if table.kind.scale == "angle" or len(x) == 1 else "-"
         for row, pair in enumerate(pairs.T[..., None]):
@@ -115,13 +117,22 @@ def plot_curves(
     if len(labels) == 1 and not ax.get_title():
         ax.set_title(labels[0])
     else:
-        ax.legend(handles, labels, fontsize="small")
+        beside: Any = (
+            dict(loc="upper left", bbox_to_anchor=(1, 1)) if len(labels) > 3 else {}
+        )
+        ax.legend(handles, labels, fontsize="small", **beside)
     return finish(figure, show)
 
 
-def _draw_summary(ax: Axes, x: Array, values: Array, table: Table) -> None:
-    (line,) = ax.plot(x, mean(values, 0, table.kind), label=f"Mean of {len(values)} pairs")
-    if table.kind.scale != "angle":
+def _draw_summary(ax: Axes, x: Array, pairs: Array, table: Table) -> None:
+    # Which channel of a pair comes first is arbitrary, and must not show in the mean.
+    values, name, kind = table.take(*pairs), "Mean", table.kind
+    if kind.symmetry != "directed" and "lags" in table.axes:
+        values = np.vstack([values, table.take(*pairs[::-1])])
+    if kind.symmetry == "antisymmetric":
+        values, name, kind = np.abs(values), "Mean size", replace(kind, scale="unsigned")
+    (line,) = ax.plot(x, mean(values, 0, kind), label=f"{name} of {pairs.shape[1]} pairs")
+    if kind.scale != "angle":
         quartiles, known = np.full((2, len(x)), np.nan), ~np.isnan(values).all(axis=0)
         quartiles[:, known] = np.nanpercentile(values[:, known], [25, 75], axis=0)
         ax.fill_between(
@@ -138,6 +149,10 @@ def _draw_annotations(ax: Axes, annotations: Any, x: Array) -> None:
     notes, first = annotations, 0.0
     if isinstance(annotations, mne.io.BaseRaw):
         notes, first = annotations.annotations, annotations.first_time
+    if not isinstance(notes, mne.Annotations):
+        raise TypeError(
+            f"annotations must be a Raw or mne.Annotations, got {type(notes).__name__}."
+        )
     named = set()
     for onset, duration, label in zip(
         notes.onset - first, notes.duration, notes.description
@@ -194,6 +209,7 @@ def plot_pair_grid(
         if significant is None
         else significant.take(*pairs) == 1
     )
+    source, to = ("", "") if table.kind.symmetry == "symmetric" else ("from ", "to ")
     figure, flat = panels(axes, (n, n), (side + 0.6, side - 0.6), sharex=True, sharey=True)
     for ax, curve, inside, seed, target in zip(flat, values, filled, *pairs):
         ax.plot(x, curve, linewidth=1)
@@ -203,9 +219,9 @@ def plot_pair_grid(
         if np.isnan(curve).all():
             ax.set_facecolor("0.92")
         if seed == 0:
-            ax.set_title(f"to {text(table.names[target])}", fontsize="medium")
+            ax.set_title(to + text(table.names[target]), fontsize="medium")
         if target == 0:
-            ax.set_ylabel(f"from {text(table.names[seed])}")
+            ax.set_ylabel(source + text(table.names[seed]))
     holder = flat[0].get_figure(root=False) or figure
     holder.supxlabel(AXIS_LABELS[name], fontsize="medium")
     holder.supylabel(table.kind.title, fontsize="medium")

@@ -5,7 +5,9 @@ from typing import Any
 
 import mne
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.patheffects import withStroke
@@ -15,6 +17,7 @@ from .._typing import Array, Container
 from ..results.converting import as_evoked, match
 from ..results.table import Table, all_pairs
 from ._common import (
+    INTRACRANIAL,
     Colours,
     Limits,
     Mask,
@@ -83,10 +86,10 @@ def plot_network(
     if not len(values):
         ax.set_title("No pair to draw")
         return finish(figure, show)
-    # The map ends dark, so that the strongest lines stand out on white.
-    scale = colours(
-        np.append(values, 0), kind, vlim, cmap or {"unsigned": "magma_r"}.get(kind.scale)
-    )
+    if cmap is None and kind.scale == "unsigned":
+        # From orange to black, so that the weakest line still shows on white.
+        cmap = ListedColormap(colormaps["magma_r"](np.linspace(0.2, 1, 256)))
+    scale = colours(values, kind, vlim, cmap)
     directed, largest = kind.symmetry != "symmetric", np.abs(values).max()
     for seed, target, value in zip(seeds, targets, values):
         arrow = FancyArrowPatch(
@@ -99,18 +102,32 @@ def plot_network(
             linewidth=0.6 + 1.8 * abs(value) / largest,
         )
         ax.add_patch(arrow)
-    for node in np.union1d(seeds, targets):
+    _label(ax, points, table.names, np.column_stack([seeds, targets]).ravel()[::-1])
+    figure.colorbar(scale, ax=ax, label=kind.title, shrink=0.7)
+    return finish(figure, show)
+
+
+def _label(ax: Axes, points: Array, names: list[str], nodes: Array) -> None:
+    """Name the nodes in this order, hiding a name that would cover an earlier one."""
+    size, taken = np.nanmax(np.nanmax(points, 0) - np.nanmin(points, 0)), np.empty((0, 2))
+    for node in dict.fromkeys(nodes):
+        room = size * np.array([0.02 * len(names[node]), 0.035])
+        is_free = not (np.abs(taken - points[node]) < room).all(axis=1).any()
+        taken = np.vstack([taken, points[node]]) if is_free else taken
+        # On the outer side, a name does not cover the arrows that end there.
+        right, up = points[node] >= np.nanmean(points, 0)
         ax.annotate(
-            text(table.names[node]),
+            text(names[node]),
             tuple(points[node]),
-            (3, 3),
+            (3 if right else -3, 3 if up else -3),
+            ha="left" if right else "right",
+            va="bottom" if up else "top",
             textcoords="offset points",
             fontsize=8,
             path_effects=[withStroke(linewidth=2, foreground="w")],
             zorder=4,
+            visible=is_free,
         )
-    figure.colorbar(scale, ax=ax, label=kind.title, shrink=0.7)
-    return finish(figure, show)
 
 
 def _links(
@@ -137,7 +154,7 @@ def _draw_positions(
     names = [info.ch_names[pick] for pick in picks]
     types = np.array(info.get_channel_types(picks))
     if view is None:
-        inside = np.isin(types, ["ecog", "seeg", "dbs"]).any()
+        inside = np.isin(types, INTRACRANIAL).any()
         view = list(_PLANES)[positions.std(axis=0).argmin()] if inside else "head"
     if view != "head":
         across, up = _PLANES[view]

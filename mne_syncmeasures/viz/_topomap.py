@@ -5,6 +5,7 @@ from typing import Any
 
 import mne
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import _checks as checks
@@ -14,6 +15,7 @@ from ..results.converting import as_evoked, match, node_values
 from ..results.reducing import mean, nearest
 from ..results.table import Table
 from ._common import (
+    INTRACRANIAL,
     Colours,
     Limits,
     Mask,
@@ -73,72 +75,80 @@ def plot_topomap(
     is_cluster = isinstance(con, SynchronizationCluster)
     table, significant = read(con.residuals if is_cluster else con, mask)
     table.require("plot_topomap", needs="" if times is None else "times", allows="times")
+    centre = []
     if is_cluster:
         checks.unused("for a cluster", seed=seed, mask=mask)
-    kind = CLUSTER_KIND if is_cluster else table.kind
-    names, values = (
-        (con.names, con.rho) if is_cluster else node_values(table, seed, direction)
-    )
-    marks = (
-        np.zeros_like(values)
-        if significant is None
-        else node_values(significant, seed, direction)[1]
-    )
+        kind, names, values, label = CLUSTER_KIND, con.names, con.rho, CLUSTER_KIND.title
+    else:
+        kind, (names, values) = table.kind, node_values(table, seed, direction)
+        label = f"{kind.title}, mean over pairs"
+        if seed is not None:
+            centre = [table.names[checks.position(seed, table.names, "seed")]]
+            way = "from" if direction == "out" else "to"
+            way = "with" if kind.symmetry == "symmetric" else way
+            label = f"{kind.title}, {way} {text(centre[0])}"
+    marks = np.zeros_like(values)
+    if significant is not None:
+        marks = node_values(significant, seed, direction)[1]
     titles, moments = _moments(table, times)
-    values, marks = (
-        np.column_stack([mean(a.reshape(len(a), -1)[:, m], 1, k) for m in moments])
-        for a, k in ((values, kind), (marks, CLUSTER_KIND))
-    )
-    centre = (
-        [] if seed is None else [table.names[checks.position(seed, table.names, "seed")]]
-    )
     places, sensors, star = _places(info, names, centre, ch_type)
-    values = np.array([mean(values[rows], 0, kind) for rows in places])
-    marks = np.array([marks[rows].any(axis=0) for rows in places])
-    scale = colours(values, kind, vlim, cmap)
-    n_columns = min(len(titles), _PER_ROW)
-    shape = (
-        (len(titles) // n_columns, n_columns)
-        if len(titles) % n_columns == 0
-        else (1, len(titles))
-    )
-    size = 3.4 if len(titles) == 1 else 2.1
-    figure, flat = panels(axes, shape, (size * shape[1] + 1.1, size * shape[0] + 0.5))
-    for ax, title, column, marked in zip(flat, titles, values.T, marks.T):
-        known = np.flatnonzero(~np.isnan(column))
-        if len(known) < 3:
-            raise ValueError(
-                f"A map needs values at 3 places, but {title or 'the result'} has "
-                f"{len(known)}. Compute more pairs, or choose other times."
-            )
-        mne.viz.plot_topomap(
-            column[known],
-            mne.pick_info(sensors, known, verbose="error"),
-            mask=marked[known],
-            mask_params=dict(
-                marker="o", markerfacecolor="w", markeredgecolor="k", markersize=5
-            ),
-            vlim=(scale.norm.vmin, scale.norm.vmax),
-            cmap=scale.cmap,
-            contours=0,
-            # A blend of angles would cut across ±π.
-            image_interp="nearest" if kind.scale == "angle" else "cubic",
-            axes=ax,
-            show=False,
-        )
+    cells = [(rows, moment) for moment in moments for rows in places]
+    values, marks = (a.reshape(len(a), -1) for a in (values, marks))
+    maps = np.array([mean(values[r][:, m], None, kind) for r, m in cells])
+    maps = maps.reshape(len(titles), -1)
+    rings = np.reshape([(marks[r][:, m] > 0).any() for r, m in cells], maps.shape)
+    scale = colours(maps, kind, vlim, cmap)
+    figure, flat = _grid(axes, len(titles))
+    # Do not paint the whole head from channels that cover only a part of it.
+    types = info.get_channel_types()
+    drawn = types[info.ch_names.index(names[places[0][0]])]
+    is_partial = drawn in INTRACRANIAL or sum(map(len, places)) < 0.7 * types.count(drawn)
+    for ax, title, row, ringed in zip(flat, titles, maps, rings):
+        _draw_map(ax, row, ringed, sensors, scale, kind.scale == "angle", is_partial)
         if star is not None:
             ax.plot(*star, "*", markersize=13, color="w", markeredgecolor="k", zorder=10)
         ax.set_title(title)
-    label = kind.title
-    if not is_cluster:
-        way = (
-            "with"
-            if kind.symmetry == "symmetric"
-            else {"out": "from", "in": "to"}[direction]
-        )
-        label += f", {way} {text(centre[0])}" if centre else ", mean over pairs"
     figure.colorbar(scale, ax=flat, label=label, shrink=0.8)
     return finish(figure, show)
+
+
+def _grid(axes: Any, n_maps: int) -> tuple[Figure, list[Axes]]:
+    n_columns = max((n for n in range(3, _PER_ROW + 1) if n_maps % n == 0), default=n_maps)
+    n_rows, size = n_maps // n_columns, 3.4 if n_maps == 1 else 2.1
+    return panels(axes, (n_rows, n_columns), (size * n_columns + 1.1, size * n_rows + 0.5))
+
+
+def _draw_map(
+    ax: Axes,
+    values: Array,
+    rings: Array,
+    sensors: mne.Info,
+    scale: Any,
+    is_angle: bool,
+    is_partial: bool,
+) -> None:
+    known = np.flatnonzero(~np.isnan(values))
+    if len(known) < 3:
+        raise ValueError(
+            f"A map needs values at 3 places, but there are {len(known)}. Compute more "
+            "pairs, or choose other times."
+        )
+    mne.viz.plot_topomap(
+        values[known],
+        mne.pick_info(sensors, known, verbose="error"),
+        mask=rings[known],
+        mask_params=dict(
+            marker="o", markerfacecolor="w", markeredgecolor="k", markersize=5
+        ),
+        vlim=(scale.norm.vmin, scale.norm.vmax),
+        cmap=scale.cmap,
+        contours=0,
+        # A blend of angles would cut across ±π.
+        image_interp="nearest" if is_angle else "cubic",
+        extrapolate="local" if is_partial else "auto",
+        axes=ax,
+        show=False,
+    )
 
 
 def _moments(table: Table, times: Any) -> tuple[list[str], list[Any]]:

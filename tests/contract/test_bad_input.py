@@ -168,3 +168,10 @@ def test_pairwise_measures_take_an_average_reference(case):
 def test_options_that_do_not_go_together(measure, options, message):
     with pytest.raises(ValueError, match=message):
         measure(driven(4, 3, 200), sfreq=SFREQ, **options)
+
+
+def test_mistakes_that_would_pass_unseen():
+    with pytest.warns(RuntimeWarning, match="pairs 0 with 2"):
+        ms.cross_correlation(noise(4, 99), indices=[(0, 1), (2, 3)], sfreq=SFREQ)
+    with pytest.raises(ValueError, match="in seconds"):
+        ms.ensemble_synchronization(noise(4, 2, 99), smooth=15, sfreq=SFREQ)

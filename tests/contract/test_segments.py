@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from catalogue import each
-from helpers import as_mne, assert_same, dense, driven
+from helpers import SFREQ, as_mne, assert_same, dense, driven
 
 import mne_syncmeasures as ms
 
@@ -187,3 +187,12 @@ def test_short_spans_are_skipped_with_one_warning(case):
         con = case(raw)
     assert len(caught) == 1
     assert_same(con, case(raw.copy().crop(1.0)))
+
+
+@each(lacks="events")
+def test_a_shared_dropout_warns(case):
+    x = case.sample()
+    x[..., :2, 20:100] = 0
+    with pytest.warns(RuntimeWarning) as caught:
+        case(x, sfreq=SFREQ)
+    assert "constant at the same time" in str(caught[0].message)

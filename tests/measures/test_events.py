@@ -166,3 +166,16 @@ def test_bad_events(events, message):
 def test_chance_level_of_random_events(rng):
     a, b = (np.flatnonzero(rng.random(100_000) < 0.02) for _ in range(2))
     assert given_events(a, b, 100_000)[0] == pytest.approx(0.25, abs=0.03)
+
+
+def test_the_default_height_does_not_depend_on_the_limits():
+    x, limits = noise(2, 300_000) * np.repeat([1, 3], 150_000), dict(tmin=100, tmax=200)
+    found, everywhere = (
+        ms.detect_events(x, sfreq=SFREQ, **options) for options in (limits, {})
+    )
+    assert_same(
+        found["0"], everywhere["0"][(everywhere["0"] >= 100) & (everywhere["0"] <= 200)], 0
+    )
+    assert_same(
+        compute(x, tau=0.01, **limits), compute(x, tau=0.01, events=found, **limits)
+    )

@@ -292,3 +292,10 @@ def test_mean_field_equals_the_formulas():
     assert ms.mean_field(noise(25, 5000), sfreq=SFREQ).get_data()[0] == pytest.approx(
         0.89 / 5, abs=0.01
     )
+
+
+def test_a_part_of_a_long_span_loses_the_mean_of_the_whole():
+    x = noise(2, 300_000) + np.linspace(-2, 2, 300_000)
+    assert_same(
+        compute(x, tmin=500, tmax=599.99), indices(*analytic(x)[:, 50_000:60_000])[0], 0.01
+    )

@@ -8,6 +8,7 @@ import pytest
 from helpers import SFREQ, as_mne, noise
 
 import mne_syncmeasures as ms
+from mne_syncmeasures._pipeline import memory
 
 #: NaN would be refused too, had any sample been read.
 UNREAD = np.broadcast_to(np.nan, (100, 2000, 20000))
@@ -82,3 +83,32 @@ def test_a_lazy_raw_is_read_block_by_block(measure, window, tmp_path):
 def test_448_channels(measure, options):
     x = noise(448, 300)
     assert peak(lambda: measure(x, sfreq=SFREQ, **options)) < 500e6
+
+
+@pytest.mark.parametrize(
+    "measure, shape, options",
+    [
+        (
+            ms.phase_synchronization,
+            (8, 60000),
+            dict(fmin=range(5, 15), fmax=range(7, 17), window=10),
+        ),
+        (ms.cross_correlation, (30, 4000), dict(max_lag=20)),
+        (ms.cross_correlation, (30, 10000), dict(window=1, max_lag=0.25)),
+        (ms.nonlinear_interdependence, (10, 1000), dict(max_lag=0.2, time_resolved=True)),
+        (
+            ms.phase_synchronization,
+            (20, 16, 300),
+            dict(mode="wavelet", freqs=range(10, 40), over="epochs"),
+        ),
+        (ms.event_synchronization, (20, 10000), dict(cumulative=True)),
+        (ms.coherence, (100, 4000), {}),
+    ],
+)
+def test_the_estimate_is_near_what_is_used(measure, shape, options, monkeypatch):
+    estimates, x = [], noise(*shape)
+    monkeypatch.setattr(
+        memory, "require", lambda result, working, _: estimates.append((result, working))
+    )
+    used = peak(lambda: measure(x, sfreq=SFREQ, **options)) + estimates[0][0]
+    assert 0.8 * used < sum(estimates[0]) < 3 * used

@@ -1,6 +1,7 @@
 import tracemalloc
 from functools import partial
 
+import mne
 import numpy as np
 import pytest
 from catalogue import each
@@ -287,3 +288,27 @@ def test_conditions_are_not_mixed():
     assert ms.surrogate_test(
         ms.cross_correlation, epochs, groups=0 * codes, rng=0
     ).significant()[0, 1]
+
+
+def test_samples_between_the_windows_are_shifted_in():
+    x = noise(2, 3000)
+    x[1] += 3 * x[0]
+    raw = as_mne(x).set_annotations(mne.Annotations([3.9, 9.9], 0.2, "BAD"))
+    for measure, options in [
+        (ms.cross_correlation, {}),
+        (ms.coherence, dict(n_per_seg=20, faverage=True)),
+    ]:
+        test = run(measure, raw, window=1, step=3, correction=None, **options)
+        p = dense(test.p_values)[0, 1]
+        assert np.isfinite(p).sum() == 8 and np.nanmax(p) == 0.05
+
+
+def test_a_span_too_short_to_shift_stays():
+    raw = as_mne(driven(2, 2000)).set_annotations(mne.Annotations(0.2, 0.2, "BAD"))
+    with pytest.warns(RuntimeWarning, match="too short to shift"):
+        test = run(ms.cross_correlation, raw, max_lag=0.1)
+    assert test.significant()[0, 1, 13]
+    with pytest.raises(ValueError, match="no peak"):
+        ms.peak_lag(test.p_values)
+    with pytest.raises(TypeError, match="Did you mean 'n_surrogates'"):
+        run(ms.cross_correlation, raw, surrogates=9)

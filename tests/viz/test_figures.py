@@ -195,3 +195,15 @@ def test_odd_names_stay_text(chain):
         ms.viz.plot_embedding(ms.estimate_embedding(epochs)),
     ]:
         assert any(r"\$\oops\$" in text for text in texts(figure))
+
+
+@pytest.mark.parametrize(
+    "measure, options",
+    [(ms.coherence, dict(method="imcoh")), (ms.cross_correlation, dict(max_lag=0.05))],
+)
+def test_the_mean_of_many_pairs_does_not_depend_on_their_order(measure, options):
+    x = driven(6, 1000)
+    figures = [
+        ms.viz.plot_curves(measure(data, sfreq=SFREQ, **options)) for data in (x, x[::-1])
+    ]
+    assert_same(*(figure.axes[0].lines[0].get_ydata() for figure in figures))
