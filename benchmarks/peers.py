@@ -159,9 +159,7 @@ def hilbert_plv():
 
 def coherence():
     x = signals(64, 16384)
-    found, seconds = ours(
-        ms.coherence, x, taper=("general_cosine_symmetric", [0.5, 0.5]), fmin=4.5
-    )
+    found, seconds = ours(ms.coherence, x, taper=np.hanning(256), fmin=4.5)
     segments = np.lib.stride_tricks.sliding_window_view(x, 256, 1)[:, ::128].swapaxes(0, 1)
 
     def by_mne():

@@ -59,7 +59,7 @@ grand = mne.grand_average(differences)
 adjacency, _ = mne.channels.find_ch_adjacency(grand.info, "eeg")
 values = np.array([evoked.data.T for evoked in differences])
 _, clusters, p_values, _ = mne.stats.spatio_temporal_cluster_1samp_test(
-    values, adjacency=adjacency, out_type="mask", rng=0
+    values, adjacency=adjacency, out_type="mask"
 )
 print("p of the three strongest clusters:", np.sort(p_values)[:3].round(3))
 

@@ -108,7 +108,8 @@ class Source:
     def read(self, epoch: int | None, start: int, stop: int) -> Array:
         """Return a new (channels, epochs, times) array: one epoch, or all for None."""
         if isinstance(self.data, mne.io.BaseRaw):
-            x = self.data.get_data(self._rows, start, stop, verbose="error")[:, None]
+            # Unlike get_data, indexing never builds the times of the whole recording.
+            x = np.require(self.data[self._rows, start:stop][0], None, ["O"])[:, None]
         else:
             epochs = slice(None) if epoch is None else slice(epoch, epoch + 1)
             x = self.data[epochs, :, start:stop].swapaxes(0, 1)[self._rows]

@@ -35,7 +35,7 @@ def coherence(
     method: Methods = "coh",
     n_per_seg: int = 256,
     n_overlap: int | None = None,
-    taper: str | tuple[Any, ...] = "hamming",
+    taper: str | tuple[Any, ...] | Array = "hamming",
     fmin: Frequencies = None,
     fmax: Frequencies = None,
     faverage: bool = False,
@@ -64,8 +64,8 @@ def coherence(
         the longest good span if that is shorter.
     n_overlap : int | None
         The samples that segments share. None is half.
-    taper : str | tuple
-        The window of each segment, as in :func:`scipy.signal.get_window`.
+    taper : str | tuple | ndarray
+        The window of each segment, as in :func:`scipy.signal.get_window`, or its samples.
     fmin, fmax : float | list of float | None
         The frequencies to keep, in hertz. Lists give several bands.
     faverage : bool
@@ -123,7 +123,7 @@ def partial_coherence(
     method: Methods = "coh",
     n_per_seg: int = 256,
     n_overlap: int | None = None,
-    taper: str | tuple[Any, ...] = "hamming",
+    taper: str | tuple[Any, ...] | Array = "hamming",
     fmin: Frequencies = None,
     fmax: Frequencies = None,
     faverage: bool = False,
@@ -154,8 +154,8 @@ def partial_coherence(
         The samples in a Welch segment, as in :func:`coherence`.
     n_overlap : int | None
         The samples that segments share. None is half.
-    taper : str | tuple
-        The window of each segment, as in :func:`scipy.signal.get_window`.
+    taper : str | tuple | ndarray
+        The window of each segment, as in :func:`scipy.signal.get_window`, or its samples.
     fmin, fmax : float | list of float | None
         The frequencies to keep, in hertz. Lists give several bands.
     faverage : bool
@@ -199,8 +199,25 @@ def partial_coherence(
     return Analysis(request, _PartialCoherence(request))
 
 
+def _window(taper: Any, size: int) -> Array:
+    if isinstance(taper, np.ndarray):
+        if taper.shape != (size,):
+            raise ValueError(
+                f"taper must have a segment's {size} samples, got {taper.shape}."
+            )
+        return taper.astype(float)
+    try:
+        return signal.get_window(taper, size)
+    except (ValueError, TypeError, IndexError) as error:
+        raise ValueError(
+            f"taper={taper!r} is not a window of scipy.signal.get_window, such as 'hamming' "
+            "or 'hann'." + checks.suggestion(taper, signal.windows.__all__)
+        ) from error
+
+
 class _Coherence(Estimator):
     pooled = True
+    value_copies = 6
     undefined = "a channel has no power at those frequencies. Narrow fmin and fmax"
 
     def __init__(self, request: Request) -> None:
@@ -222,14 +239,7 @@ class _Coherence(Estimator):
             )
         self.hop, self.needs = size - self.piece_overlap, f"n_per_seg={size}"
         self.block = max(2 * size, BLOCK) // self.hop * self.hop
-        try:
-            self.taper = signal.get_window(options["taper"], size)
-        except (ValueError, TypeError, IndexError) as error:
-            raise ValueError(
-                f"taper={options['taper']!r} is not a window of scipy.signal.get_window, "
-                "such as 'hamming' or 'hann'."
-                + checks.suggestion(options["taper"], signal.windows.__all__)
-            ) from error
+        self.taper = _window(options["taper"], size)
         request.record(n_per_seg=size, n_overlap=self.piece_overlap)
         self._choose_frequencies(request, np.fft.rfftfreq(size, 1 / request.sfreq))
 

@@ -66,9 +66,7 @@ def test_coherence_pools_epochs_like_mne_connectivity():
     x, options = driven(20, 2, 100), dict(indices=([0], [1]), sfreq=SFREQ, fmin=6, fmax=40)
     theirs = mne_connectivity.spectral_connectivity_epochs(x, mode="fourier", **options)
     assert_same(
-        ms.coherence(
-            x, taper=("general_cosine_symmetric", [0.5, 0.5]), **options
-        ).get_data(),
+        ms.coherence(x, taper=np.hanning(100), **options).get_data(),
         theirs.get_data(),
     )
 

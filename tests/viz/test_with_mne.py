@@ -52,7 +52,7 @@ def test_grand_average_and_cluster_statistics(group):
     adjacency = mne.channels.find_ch_adjacency(grand.info, "eeg")[0]
     values = np.array([evoked.data.T for evoked in group])
     _, clusters, p, _ = mne.stats.spatio_temporal_cluster_1samp_test(
-        values, adjacency=adjacency, tail=1, rng=0
+        values, adjacency=adjacency, tail=1
     )
     times, channels = clusters[p.argmin()]
     assert p.min() < 0.02 and grand.ch_names.index("Fz") in channels
