@@ -27,7 +27,9 @@ templates_path = ["_templates"]
 html_theme = "pydata_sphinx_theme"
 html_title = project
 html_show_sourcelink = False
-html_theme_options = {"header_links_before_dropdown": 4}
+html_theme_options = {"secondary_sidebar_items": []}
+html_static_path = ["_static"]
+html_css_files = ["wide.css"]
 html_sidebars = {"index": []}
 
 # The tutorials on real recordings are shown without their output, unless the files are

@@ -210,8 +210,8 @@ def _window(taper: Any, size: int) -> Array:
         return signal.get_window(taper, size)
     except (ValueError, TypeError, IndexError) as error:
         raise ValueError(
-            f"taper={taper!r} is not a window of scipy.signal.get_window, such as 'hamming' "
-            "or 'hann'." + checks.suggestion(taper, signal.windows.__all__)
+            f"taper={taper!r} is not a window of scipy.signal.get_window, such as "
+            "'hamming' or 'hann'." + checks.suggestion(taper, signal.windows.__all__)
         ) from error
 
 
