@@ -162,14 +162,17 @@ def experiments():
         yield (name, "Baccalá's system", "restricted_model"), partial(one_model, measure)
     for kind in ("multivariate_fourier", "multivariate_iaaft"):
         yield ("N", "linear pair; Hénon maps", kind), partial(one_linear, kind)
-    mixed = partial(one_run, MEASURES["PLV"], conditions, "trial_shuffle", groups=[0] * 16)
-    yield ("PLV", "two conditions, wrongly mixed", "trial_shuffle"), mixed
+    correlation = partial(one_run, ms.cross_correlation)
     yield (
-        ("PLV", "continuous", "shuffle, wrongly used"),
-        partial(one_run, MEASURES["PLV"], continuous, "shuffle"),
+        ("correlation", "two conditions", "trial_shuffle"),
+        partial(correlation, conditions, "trial_shuffle"),
     )
+    mixed = partial(correlation, conditions, "trial_shuffle", groups=[0] * 16)
+    yield ("correlation", "two conditions, wrongly mixed", "trial_shuffle"), mixed
     directed = partial(one_run, ms.phase_directionality, oscillators, "time_shift")
     yield ("directionality", "phase oscillators", "time_shift"), directed
+    shuffled = partial(correlation, continuous, "shuffle")
+    yield ("correlation", "continuous", "shuffle, wrongly used"), shuffled
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import numpy as np
 
 from .jit import Array, summing_kernel
 
-_GRAM_ITEMS = 2**22
+_GRAM_ITEMS = 2**17
 
 
 @summing_kernel

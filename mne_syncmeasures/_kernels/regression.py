@@ -86,10 +86,16 @@ def explained(
 ) -> Array:
     """Return h² as (pairs, lags). A seed's bins serve all its targets."""
     n, result = x.shape[1], np.empty((len(seeds), len(lags)))
+    used, places = np.unique(targets, return_inverse=True)
+    every = np.ascontiguousarray(y[used].T)
     for seed in np.unique(seeds):
         mine = np.flatnonzero(seeds == seed)
-        columns = np.ascontiguousarray(y[targets[mine]].T)
+        columns, wanted = every, places[mine]
+        if 2 * len(mine) < len(used):
+            columns, wanted = every.take(wanted, 1), np.arange(len(mine))
         for place, lag in enumerate(lags):
             a = x[seed, max(0, -lag) : n - max(0, lag)]
-            result[mine, place] = _explained(a, columns[max(0, lag) :][: len(a)], n_bins)
+            result[mine, place] = _explained(a, columns[max(0, lag) :][: len(a)], n_bins)[
+                wanted
+            ]
     return result

@@ -11,10 +11,9 @@ def spectra(x: Array, taper: Array, hop: int, bins: Array) -> tuple[Array, Array
     """Return (channels, freqs, 2, segments), and the power in each bin and in all."""
     segments = np.lib.stride_tricks.sliding_window_view(x, len(taper), -1)[:, :, ::hop]
     n_segments = segments.shape[1] * segments.shape[2]
-    result, power = (
-        np.empty((len(x), len(bins), 2, n_segments)),
-        np.empty((len(x), len(bins) + 1)),
-    )
+    # Stored by frequency, which is how their products are taken.
+    result = np.empty((len(bins), len(x), 2, n_segments)).swapaxes(0, 1)
+    power = np.empty((len(x), len(bins) + 1))
     for signal, out, summed in zip(segments, result, power):
         tapered = (signal - signal.mean(-1, keepdims=True)).reshape(n_segments, -1)
         tapered *= taper

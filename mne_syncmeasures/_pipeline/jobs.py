@@ -3,7 +3,7 @@
 import logging
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache, partial
 from typing import Any
 
@@ -29,6 +29,20 @@ def _thread_pools() -> ThreadpoolController:
 def single_threaded_blas() -> AbstractContextManager[Any]:
     """Keep BLAS from competing with the jobs, and its sums in one order."""
     return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Undo numba's wrapping of a Ctrl-C that arrives while a kernel returns."""
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if isinstance(cause, KeyboardInterrupt):
+            raise KeyboardInterrupt from None
+        raise
 
 
 class Cancelled(Exception):

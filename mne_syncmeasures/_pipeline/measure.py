@@ -11,7 +11,7 @@ from .. import _checks as checks
 from .._docs import fill
 from .._typing import Container
 from .analysis import Analysis
-from .jobs import single_threaded_blas
+from .jobs import interruptible, single_threaded_blas
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -22,7 +22,11 @@ def public(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
     @functools.wraps(function)
     def call(*args: _P.args, **kwargs: _P.kwargs) -> _R:
-        with mne.use_log_level(kwargs.get("verbose")), single_threaded_blas():
+        with (
+            mne.use_log_level(kwargs.get("verbose")),
+            single_threaded_blas(),
+            interruptible(),
+        ):
             return function(*args, **kwargs)
 
     call.__doc__ = fill(function)

@@ -11,7 +11,7 @@ import pandas as pd
 from .. import _checks as checks
 from .._kernels import surrogates as kernels
 from .._pipeline.estimator import Estimator
-from .._pipeline.jobs import Jobs
+from .._pipeline.jobs import Jobs, interruptible
 from .._pipeline.reader import Reader
 from .._pipeline.request import Request
 from .._pipeline.source import Source
@@ -42,6 +42,7 @@ class Randomizer:
     groups: Array
     max_iter: int = 100
 
+    @interruptible()
     def __call__(
         self, x: Array, rng: np.random.Generator, shared: bool, jobs: Jobs
     ) -> Array:

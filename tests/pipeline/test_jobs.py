@@ -65,14 +65,15 @@ def test_errors_and_warnings_come_back_from_jobs():
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
 @pytest.mark.parametrize("n_jobs", [1, 2])
-def test_ctrl_c_ends_hours_of_work(n_jobs):
+@pytest.mark.parametrize("measure", ["transfer_entropy", "ensemble_synchronization"])
+def test_ctrl_c_ends_hours_of_work(measure, n_jobs):
     script = f"""
 import signal, numpy as np, mne_syncmeasures as ms
 signal.signal(signal.SIGINT, signal.default_int_handler)
-x = np.random.default_rng(0).normal(size=(16, 400_000))
-ms.transfer_entropy(x[:2, :99], dim=5, sfreq=1)
+x = np.random.default_rng(0).normal(size=(20, 32, 10_000))
+ms.{measure}(x[:3, :2, :99], dim=5, sfreq=1)
 print("ready", flush=True)
-ms.transfer_entropy(x, dim=5, sfreq=1, n_jobs={n_jobs})
+ms.{measure}(x, dim=5, sfreq=1, n_jobs={n_jobs})
 """
     with subprocess.Popen(
         [sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE
