@@ -12,10 +12,11 @@ from .. import _checks as checks
 from .._kernels import surrogates as kernels
 from .._pipeline.estimator import Estimator
 from .._pipeline.jobs import Jobs, interruptible
+from .._pipeline.measure import public
 from .._pipeline.reader import Reader
 from .._pipeline.request import Request
 from .._pipeline.source import Source
-from .._typing import Array, Data, Picks, Seed
+from .._typing import Array, Data, Picks, Seed, Verbose
 
 _UNCOUPLED = "The channels are independent"
 _LINEAR = "The channels are a linear Gaussian process with the recorded cross-spectra"
@@ -97,6 +98,7 @@ def trial_groups(kind: str, groups: Groups, request: Request) -> Array:
     return numbers
 
 
+@public
 def make_surrogates(
     data: Data,
     surrogate: str,
@@ -108,6 +110,7 @@ def make_surrogates(
     picks: Picks = None,
     reject_by_annotation: bool = True,
     sfreq: float | None = None,
+    verbose: Verbose = None,
 ) -> Iterator[Any]:
     """Make random copies of a recording that keep some properties and lose the rest.
 
@@ -133,6 +136,8 @@ def make_surrogates(
         Whether to treat the good spans of a Raw separately, and leave the rest as it is.
     sfreq : float | None
         Not needed, since no kind depends on the sampling rate.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
 
     Returns
     -------

@@ -181,6 +181,7 @@ def test_phase_lags_are_averaged_on_the_circle():
         (dict(fmin=8, fmax=13), 1e-4),
         (dict(fmin=0.5, fmax=4), 1e-3),
         (dict(mode="wavelet", freqs=10), 1e-10),
+        (dict(mode="events"), 1e-10),
         ({}, 1e-2),
     ],
 )
