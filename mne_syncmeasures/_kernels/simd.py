@@ -185,10 +185,19 @@ def store_counters(builder: Any, memory: _Memory, index: Any, counters: Any) -> 
 @_instruction(_counters, _counters, _BYTE_ARRAY, _int)
 def count_bits(builder: Any, counters: Any, memory: _Memory, index: Any) -> Any:
     """Add each of the bits from byte ``index`` on to a counter of its own."""
-    layout = ir.VectorType(_I64, COUNTERS // 64)
-    words = builder.load(memory.pointer(index, COUNTERS // 8, layout), align=1)
-    mask = builder.bitcast(words, ir.VectorType(ir.IntType(1), COUNTERS))
-    return builder.select(mask, builder.add(counters, _BYTES([1] * COUNTERS)), counters)
+    byte, places = ir.IntType(8), range(COUNTERS)
+    layout = ir.VectorType(byte, COUNTERS // 8)
+    packed = builder.load(memory.pointer(index, COUNTERS // 8, layout), align=1)
+    if "+avx512bw" in memory.context.codegen().magic_tuple()[2]:
+        mask = builder.bitcast(packed, ir.VectorType(ir.IntType(1), COUNTERS))
+        return builder.sub(counters, builder.sext(mask, _BYTES))
+    # Without mask registers that cast goes bit by bit, ten times slower than this.
+    repeats = ir.VectorType(_I32, COUNTERS)([place // 8 for place in places])
+    single = _BYTES([1 << place % 8 for place in places])
+    picked = builder.and_(builder.shuffle_vector(packed, packed, repeats), single)
+    return builder.sub(
+        counters, builder.sext(builder.icmp_unsigned("==", picked, single), _BYTES)
+    )
 
 
 @_instruction(_int, _int)
