@@ -1,26 +1,21 @@
 """Kramer's ensemble synchronization T."""
 
-import operator
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import uniform_filter
 
 from .. import _checks as checks
 from .._kernels import ensemble as kernels
-from .._kernels.simd import LANES
 from .._pipeline.analysis import Analysis
 from .._pipeline.estimator import Estimator
-from .._pipeline.jobs import Jobs, split
+from .._pipeline.jobs import Jobs
 from .._pipeline.measure import measure
 from .._pipeline.request import Request
 from .._typing import Array, Data, Indices, Picks, Verbose
 from ..results.table import Kind
-
-_CELL_SECONDS = 5e-10
-_MAX_TABLE_BYTES = 2**27
-_MAX_COUNT_BYTES = 2**25
+from . import _ensemble
 
 
 @measure
@@ -127,22 +122,6 @@ def ensemble_synchronization(
     return Analysis(request, _Ensemble(dim, delay, request.lags(), n_std, width))
 
 
-class _Channel(NamedTuple):
-    signal: Array
-    neighbors: Array
-    radii: Array
-    terms: Array
-
-
-def _couples(n_epochs: int) -> tuple[Array, Array]:
-    """Return the couples of epochs, and the slot of each ordered couple."""
-    k, other = np.triu_indices(n_epochs, 1)
-    slots = np.zeros((n_epochs, n_epochs), int)
-    slots[k, other] = 2 * np.arange(len(k))
-    slots[other, k] = slots[k, other] + 1
-    return np.column_stack([k, other]), slots
-
-
 class _Ensemble(Estimator):
     kinds = (Kind("T", "T", "directed"),)
     pooled = True
@@ -153,44 +132,32 @@ class _Ensemble(Estimator):
     def __init__(
         self, dim: int, delay: int, lags: Array | None, n_std: float, width: int
     ) -> None:
-        self.dim, self.delay, self.lags = dim, delay, lags
-        self.n_std, self.width = n_std, width
+        self.lags, self.width = lags, width
+        self.search = _ensemble.Search(dim, delay, self.max_lag, n_std)
         self.extent = (dim - 1) * delay
         self.min_samples = self.extent + self.max_lag + 2
         self.needs = f"dim={dim}, delay={delay}" + (" and max_lag" if self.max_lag else "")
 
     def working_bytes(self, n_channels: int, n_epochs: int, n_times: int) -> float:
-        return (2.0 * n_channels + 20) * n_epochs**2 * n_times
+        return _ensemble.working_bytes(self.search, n_channels, n_epochs, n_times)
 
-    def features(self, segment: Array, jobs: Jobs) -> list[_Channel]:
-        couples, slots = _couples(segment.shape[1])
-        chunks = split(len(couples), segment.shape[2] ** 2 * _CELL_SECONDS, unit=LANES)
-        tasks = ((x, couples[c], self.dim, self.delay) for x in segment for c in chunks)
-        found = jobs.map(kernels.nearest, tasks, len(segment) * len(chunks), "Neighbours")
-        channels: list[_Channel] = []
-        parts = []
-        for part in found:
-            parts.append(part)
-            if len(parts) == len(chunks):
-                neighbors, distances = map(np.concatenate, zip(*parts))
-                radii = kernels.squared_radii(distances, slots, self.n_std)
-                terms = kernels.count_terms(neighbors, self.max_lag)
-                channels.append(_Channel(segment[len(channels)], neighbors, radii, terms))
-                parts = []
-        return channels
+    def features(self, segment: Array, jobs: Jobs) -> _ensemble.Ensemble:
+        return _ensemble.find(segment, self.search, jobs)
 
     def pair_chunks(
         self, x: Any, y: Any, seeds: Array, targets: Array, jobs: Jobs
     ) -> Iterator[tuple[Array, list[Array]]]:
-        recorded = np.arange(len(x[0].signal))[None]
+        recorded = np.arange(x.signals.shape[1])[None]
         for rows, values in self._values(x, y, seeds, targets, recorded, jobs):
             yield rows, [values]
 
     def shuffled(
         self, x: Any, y: Any, seeds: Array, targets: Array, orders: Array, jobs: Jobs
     ) -> Iterator[list[Array]]:
-        # To the kernel, a shuffled target is one more target of the same seed.
-        shape = (*(() if self.lags is None else self.lags.shape), x[0].radii.shape[1])
+        shape = (
+            *(() if self.lags is None else self.lags.shape),
+            x.signals.shape[2] - self.extent,
+        )
         result = np.empty((len(orders) * len(seeds), *shape))
         for rows, values in self._values(x, y, seeds, targets, orders, jobs):
             result[rows] = values
@@ -200,60 +167,10 @@ class _Ensemble(Estimator):
     def _values(
         self, x: Any, y: Any, seeds: Array, targets: Array, orders: Array, jobs: Jobs
     ) -> Iterator[tuple[Array, Array]]:
-        """Yield T for groups of rows, where row = order · n_pairs + pair."""
-        n_epochs, n = x[0].radii.shape
-        couples, slots = _couples(n_epochs)
-        ends = couples.ravel(), couples[:, ::-1].ravel()
-        moved = [slots[order[ends[0]], order[ends[1]]] for order in orders]
-        seeds, targets = np.tile(seeds, len(orders)), np.tile(targets, len(orders))
-        most = max(1, _MAX_COUNT_BYTES // (4 * n * (2 * self.max_lag + 8)))
-        groups = [
-            rows
-            for mine in (np.flatnonzero(seeds == seed) for seed in np.unique(seeds))
-            for rows in np.array_split(mine, -(-len(mine) // most))
-        ]
-        # The counts are integers, so their sum is the same for any split.
-        least = -(-jobs.n_workers // len(groups))
-        plans = [(rows, *self._plan(n, len(rows), len(couples), least)) for rows in groups]
-
-        def task(rows: Array, count: Any, chunk: slice) -> tuple[Any, ...]:
-            mine = slice(2 * chunk.start, 2 * chunk.stop)
-            partners = np.empty((len(rows), mine.stop - mine.start, n), np.uint16)
-            for row, out in zip(rows, partners):
-                order = moved[row * len(orders) // len(seeds)]
-                y[targets[row]].neighbors.take(order[mine], 0, out, "clip")
-            seed = x[seeds[rows[0]]]
-            arrays = seed.signal, seed.radii, couples[chunk], partners
-            return count, *arrays, self.dim, self.delay, self.max_lag
-
-        tasks = (task(rows, count, c) for rows, count, chunks in plans for c in chunks)
-        results = jobs.map(
-            operator.call, tasks, sum(len(plan[2]) for plan in plans), "Pairs"
-        )
-        for rows, _, chunks in plans:
-            counts = next(results)
-            for _ in chunks[1:]:
-                counts += next(results)
-            values = np.empty((len(rows), 2 * self.max_lag + 1, n))
-            for row, mine, out in zip(rows, counts, values):
-                kernels.shares(mine, y[targets[row]].terms, out)
-                if self.width > 1:
-                    _smooth(out, self.width)
+        for rows, values in _ensemble.shares(x, y, seeds, targets, orders, jobs):
+            for each in values if self.width > 1 else ():
+                _smooth(each, self.width)
             yield rows, values[:, 0] if self.lags is None else values
-        next(results, None)
-
-    def _plan(
-        self, n: int, n_targets: int, n_couples: int, least: int
-    ) -> tuple[Any, list[slice]]:
-        """Choose the cheaper kernel and split the couples into tasks."""
-        n_runs, n_lags = 2 * n * n_targets, 2 * self.max_lag + 1
-        table = n * n * _CELL_SECONDS + n_runs * (1 + n_lags / 128) * 1.5e-9
-        direct = n_runs * (1 + n_lags // LANES) * (self.dim + 6) * 0.9e-9
-        by_table = table < direct and kernels.table_bytes(n) <= _MAX_TABLE_BYTES
-        count = kernels.count_by_table if by_table else kernels.count_directly
-        return count, split(
-            n_couples, table if by_table else direct, least=least, unit=LANES
-        )
 
 
 def _smooth(values: Array, width: int) -> None:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import mne_syncmeasures as ms
 from mne_syncmeasures._pipeline import jobs
-from mne_syncmeasures.measures import ensemble
+from mne_syncmeasures.measures import _ensemble as ensemble
 
 
 def compute(x, dim, delay, max_lag, **options):
