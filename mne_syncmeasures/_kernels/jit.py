@@ -1,22 +1,48 @@
 """How kernels are compiled."""
 
+import hashlib
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from importlib.resources import files
 from typing import Any, TypeAlias, TypeVar
 
 import numba
+from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 
-def _compile(function: _F, **options: Any) -> _F:
-    options.update(nogil=True, error_model="numpy")
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        # Neither the package's folder nor the user's cache can be written.
-        return numba.njit(**options)(function)
+@cache
+def _sources_digest() -> str:
+    digest = hashlib.sha256()
+    for path in sorted(files(__package__).iterdir(), key=lambda path: path.name):
+        if path.name.endswith(".py") and path.is_file():
+            digest.update(hashlib.sha256(path.read_bytes()).digest())
+    return digest.hexdigest()
+
+
+class _Cache(FunctionCache):
+    """A cache that any change to the kernels' sources empties.
+
+    numba looks only at a kernel's own file, and would keep running the old code of a
+    helper from another.
+    """
+
+    def __init__(self, function: Callable[..., object]) -> None:
+        super().__init__(function)
+        index = self._cache_file
+        index._source_stamp = index._source_stamp, _sources_digest()
+
+
+def _compile(function: _F, **options: bool | set[str]) -> _F:
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    # It may be that neither the package's folder nor the user's cache can be written.
+    with suppress(RuntimeError):
+        compiled._cache = _Cache(function)
+    return compiled
 
 
 def kernel(function: _F) -> _F:
