@@ -1,74 +1,53 @@
-"""Spreading the kernels of T over the jobs: arrays in, arrays out."""
+"""The numbers of T: arrays in, arrays out."""
 
-import operator
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from .._kernels import ensemble as kernels
-from .._kernels.simd import LANES
-from .._pipeline.jobs import Jobs, split
+from .._pipeline.jobs import Jobs
 from .._typing import Array
+from . import _ensemble_chance as chance
+from . import _ensemble_counts as counting
+from . import _ensemble_search as searching
+from ._ensemble_counts import Batch, by_seed, divided
+from ._ensemble_search import Block, Ensemble, Search, couples_of
 
-_CELL_SECONDS = 5e-10
-_MAX_TABLE_BYTES = 2**27
-_MAX_COUNT_BYTES = 2**25
-
-
-class Search(NamedTuple):
-    """The options of T, in samples."""
-
-    dim: int
-    delay: int
-    max_lag: int
-    n_std: float
-
-
-class _Channel(NamedTuple):
-    neighbors: Array
-    radii: Array
-    terms: Array
-
-
-class Ensemble(NamedTuple):
-    """Trials (channels, epochs, times), with the work that each channel needs alone."""
-
-    signals: Array
-    search: Search
-    channels: list[_Channel]
+_MAX_SUBSET_BYTES = 2**26
 
 
 def working_bytes(search: Search, n_channels: int, n_epochs: int, n_times: int) -> float:
     """Estimate the memory beside the result."""
-    return (2.0 * n_channels + 20) * n_epochs**2 * n_times
+    n = max(search.n_vectors(n_times), 1)
+    one = searching.neighbor_bytes(n_epochs, n)
+    neighbors = min(n_channels * one, max(searching.MAX_NEIGHBOR_BYTES, one))
+    radii_and_terms = n_channels * n * (8 * n_epochs + 4 * (2 * search.max_lag + 1))
+    return neighbors + radii_and_terms + 64.0 * n_epochs**2
 
 
-def _couples(n_epochs: int) -> tuple[Array, Array]:
-    """Return the couples of epochs, and the slot of each ordered couple."""
-    k, other = np.triu_indices(n_epochs, 1)
-    slots = np.zeros((n_epochs, n_epochs), int)
-    slots[k, other] = 2 * np.arange(len(k))
-    slots[other, k] = slots[k, other] + 1
-    return np.column_stack([k, other]), slots
+def find(
+    signals: Array, search: Search, jobs: Jobs, apart: Array | None = None
+) -> Ensemble:
+    """Find each channel's neighbours and radii.
+
+    Couples of epochs where ``apart`` is False are left out of everything.
+    """
+    signals = np.ascontiguousarray(signals)
+    n_channels, n_epochs, _ = signals.shape
+    kept = ~np.eye(n_epochs, dtype=bool) & (True if apart is None else apart)
+    everything, parts = np.ones((1, n_epochs), bool), []
+    for block in searching.searched(signals, search, kept, np.arange(n_channels), jobs):
+        parts.append(
+            searching.radii_and_terms(signals, search, kept, block, everything, jobs)
+        )
+    radii, terms = (np.concatenate(each)[:, 0] for each in zip(*parts))
+    neighbors = block.neighbors if len(parts) == 1 else None
+    return Ensemble(signals, search, kept, neighbors, radii, terms)
 
 
-def find(signals: Array, search: Search, jobs: Jobs) -> Ensemble:
-    """Find each channel's neighbours and radii."""
-    couples, slots = _couples(signals.shape[1])
-    chunks = split(len(couples), signals.shape[2] ** 2 * _CELL_SECONDS, unit=LANES)
-    tasks = ((x, couples[c], search.dim, search.delay) for x in signals for c in chunks)
-    found = jobs.map(kernels.nearest, tasks, len(signals) * len(chunks), "Neighbours")
-    channels, parts = [], []
-    for part in found:
-        parts.append(part)
-        if len(parts) == len(chunks):
-            neighbors, distances = map(np.concatenate, zip(*parts))
-            radii = kernels.squared_radii(distances, slots, search.n_std)
-            terms = kernels.count_terms(neighbors, search.max_lag)
-            channels.append(_Channel(neighbors, radii, terms))
-            parts = []
-    return Ensemble(signals, search, channels)
+def _move(couples: Array, orders: Array, slots: Array) -> Array:
+    k, other = couples[slots // 2, slots % 2], couples[slots // 2, 1 - slots % 2]
+    return orders.take(k, 1) * orders.shape[1] + orders.take(other, 1)
 
 
 def shares(
@@ -78,51 +57,86 @@ def shares(
 
     To the kernel, a target with its epochs in another order is one more target.
     """
-    (n_epochs, n), (dim, delay, max_lag, _) = x.channels[0].radii.shape, x.search
-    couples, slots = _couples(n_epochs)
-    ends = couples.ravel(), couples[:, ::-1].ravel()
-    moved = [slots[order[ends[0]], order[ends[1]]] for order in orders]
+    (n_epochs, n), couples = x.radii.shape[1:], couples_of(x.kept)
+    orders, which = np.asarray(orders, int), np.arange(len(orders)).repeat(len(seeds))
     seeds, targets = np.tile(seeds, len(orders)), np.tile(targets, len(orders))
-    most = max(1, _MAX_COUNT_BYTES // (4 * n * (2 * max_lag + 8)))
-    groups = [
-        rows
-        for mine in (np.flatnonzero(seeds == seed) for seed in np.unique(seeds))
-        for rows in np.array_split(mine, -(-len(mine) // most))
-    ]
-    # The counts are integers, so their sum is the same for any split.
-    least = -(-jobs.n_workers // len(groups))
-    plans = [(rows, *_plan(x.search, n, len(rows), len(couples), least)) for rows in groups]
-
-    def task(rows: Array, count: Callable[..., Array], chunk: slice) -> tuple[object, ...]:
-        mine = slice(2 * chunk.start, 2 * chunk.stop)
-        partners = np.empty((len(rows), mine.stop - mine.start, n), np.uint16)
-        for row, out in zip(rows, partners):
-            order = moved[row * len(orders) // len(seeds)]
-            y.channels[targets[row]].neighbors.take(order[mine], 0, out, "clip")
-        seed = seeds[rows[0]]
-        arrays = x.signals[seed], x.channels[seed].radii, couples[chunk], partners
-        return count, *arrays, dim, delay, max_lag
-
-    tasks = (task(rows, count, c) for rows, count, chunks in plans for c in chunks)
-    results = jobs.map(operator.call, tasks, sum(len(plan[2]) for plan in plans), "Pairs")
-    for rows, _, chunks in plans:
-        counts = next(results)
-        for _ in chunks[1:]:
-            counts += next(results)
-        values = np.empty((len(rows), 2 * max_lag + 1, n))
-        for row, mine, out in zip(rows, counts, values):
-            kernels.shares(mine, y.channels[targets[row]].terms, out)
-        yield rows, values
-    next(results, None)
+    everything, most = np.ones((1, n_epochs), bool), counting.most_rows(x.search, n)
+    for block in searching.blocks_of(y, targets, jobs):
+        work = list(by_seed(seeds, np.flatnonzero(np.isin(targets, block.channels)), most))
+        batches = []
+        for seed, rows in work:
+            used, mine = np.unique(which[rows], return_inverse=True)
+            places = np.searchsorted(block.channels, targets[rows])
+            common = x.signals[seed], x.radii[seed, None], everything, couples
+            batches.append(
+                Batch(*common, places, mine, partial(_move, couples, orders[used]))
+            )
+        for counts, (_, rows) in zip(counting.count(batches, block, x.search, jobs), work):
+            yield rows, divided(counts[:, 0], y.terms, targets[rows])
 
 
-def _plan(
-    search: Search, n: int, n_targets: int, n_couples: int, least: int
-) -> tuple[Callable[..., Array], list[slice]]:
-    """Choose the cheaper kernel and split the couples into tasks."""
-    n_runs, n_lags = 2 * n * n_targets, 2 * search.max_lag + 1
-    table = n * n * _CELL_SECONDS + n_runs * (1 + n_lags / 128) * 1.5e-9
-    direct = n_runs * (1 + n_lags // LANES) * (search.dim + 6) * 0.9e-9
-    by_table = table < direct and kernels.table_bytes(n) <= _MAX_TABLE_BYTES
-    count = kernels.count_by_table if by_table else kernels.count_directly
-    return count, split(n_couples, table if by_table else direct, least=least, unit=LANES)
+def with_chance(
+    x: Ensemble, y: Ensemble, seeds: Array, targets: Array, groups: Array, jobs: Jobs
+) -> Iterator[tuple[Array, Array, Array]]:
+    """Yield rows, their T, and its mean over all orders of the target within groups."""
+    for block in searching.blocks_of(y, targets, jobs):
+        for rows, counts, mean in chance.counts(x, block, seeds, targets, groups, jobs):
+            mine = targets[rows]
+            yield rows, divided(counts, y.terms, mine), divided(mean, y.terms, mine)
+
+
+def subsets(
+    x: Ensemble, seeds: Array, targets: Array, masks: Array, jobs: Jobs
+) -> Iterator[tuple[Array, Array]]:
+    """Yield rows and the T of each mask's epochs alone; row = subset · n_pairs + pair."""
+    masks = np.ascontiguousarray(masks, bool)
+    if x.neighbors is None:
+        for number, mask in enumerate(masks):
+            alone = find(x.signals[:, mask], x.search, jobs, x.kept[mask][:, mask])
+            recorded = np.arange(mask.sum())[None]
+            for rows, values in shares(alone, alone, seeds, targets, recorded, jobs):
+                yield number * len(seeds) + rows, values
+            del alone
+        return
+    block = Block(np.arange(len(x.signals)), x.neighbors, "")
+    n_bytes = len(masks) * (x.radii.nbytes + x.terms.nbytes)
+    n_parts = min(n_bytes // _MAX_SUBSET_BYTES + 1, len(masks))
+    for some in np.array_split(np.arange(len(masks)), n_parts):
+        for rows, values in _some_subsets(x, block, seeds, targets, masks[some], jobs):
+            yield some[0] * len(seeds) + rows, values
+
+
+def _some_subsets(
+    x: Ensemble, block: Block, seeds: Array, targets: Array, masks: Array, jobs: Jobs
+) -> Iterator[tuple[Array, Array]]:
+    search, (n_epochs, n) = x.search, x.radii.shape[1:]
+    radii, terms = searching.radii_and_terms(x.signals, search, x.kept, block, masks, jobs)
+    # With few targets the subsets share their distances. With many, each has a table.
+    n_targets, n_each = len(seeds) / len(np.unique(seeds)), np.sum(masks.mean(1) ** 2)
+    tables = n_each * counting.table_seconds(search, n, n_targets)
+    most = counting.most_rows(search, n)
+    together = counting.direct_seconds(search, n, n_targets, n_each) < tables
+    size = min(most, len(masks)) if together else 1
+    work, batches = [], []
+    for first in range(0, len(masks), size):
+        some = slice(first, first + size)
+        used = masks[some].max(0)
+        couples = couples_of(x.kept & used & used[:, None])
+        move = partial(_move, couples, np.arange(n_epochs)[None])
+        for seed, pairs in by_seed(seeds, np.arange(len(seeds)), most // size):
+            common = x.signals[seed], radii[seed, some], masks[some], couples
+            rows = targets[pairs].astype(int), np.zeros_like(pairs)
+            batches.append(Batch(*common, *rows, move))
+            work.append((first, pairs))
+    for counts, (first, pairs) in zip(counting.count(batches, block, search, jobs), work):
+        for number, mine in enumerate(counts.swapaxes(0, 1), first):
+            yield (
+                number * len(seeds) + pairs,
+                divided(mine, terms[:, number], targets[pairs]),
+            )
+
+
+def surviving(y: Ensemble) -> Array:
+    """Return the share of the terms that is left, as (target, lags, seed times)."""
+    n_terms = np.full((1, 1, 1), y.kept.sum())
+    return np.nan_to_num(divided(y.terms, n_terms, np.zeros(len(y.terms), int)), copy=False)

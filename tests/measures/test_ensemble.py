@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 
 import mne_syncmeasures as ms
 from mne_syncmeasures._pipeline import jobs
-from mne_syncmeasures.measures import _ensemble as ensemble
+from mne_syncmeasures.measures import _ensemble_counts as counting
+
+BY_TABLE, DIRECTLY = ("direct_seconds", lambda *_: 1e9), ("MAX_TABLE_BYTES", 0)
 
 
 def compute(x, dim, delay, max_lag, **options):
@@ -28,9 +30,7 @@ def compute(x, dim, delay, max_lag, **options):
 def test_equals_the_formula(n_epochs, n, dim, delay, reach, n_std, by_table):
     x, max_lag = red_noise(n_epochs, 3, n + (dim - 1) * delay, seed=n), int(reach * (n - 2))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(
-            ensemble, *(("_CELL_SECONDS", 0) if by_table else ("_MAX_TABLE_BYTES", 0))
-        )
+        patch.setattr(counting, *(BY_TABLE if by_table else DIRECTLY))
         values = compute(x, dim, delay, max_lag, n_std=n_std)
     for seed, target in [(0, 1), (2, 0)]:
         expected = direct.ensemble(x[:, seed], x[:, target], dim, delay, max_lag, n_std)
@@ -60,7 +60,7 @@ def test_ties_go_to_the_earliest_in_any_unit(unit):
 
 def test_many_epochs_do_not_overflow_the_counters(monkeypatch):
     x = noise(1, 2, 30) + 0.01 * noise(30, 2, 30, seed=1)
-    monkeypatch.setattr(ensemble, "_CELL_SECONDS", 0)
+    monkeypatch.setattr(counting, *BY_TABLE)
     expected = direct.ensemble(x[:, 0], x[:, 1], 4, 1, 8)
     assert np.nanmean(expected) > 0.8
     assert_same(compute(x, 4, 1, 8)[0, 1], expected, 1e-14)
@@ -70,7 +70,7 @@ def test_small_tasks_give_the_same(monkeypatch):
     x = driven(12, 3, 70)
     expected = compute(x, 4, 2, 10)
     monkeypatch.setattr(jobs, "TASK_SECONDS", 1e-6)
-    monkeypatch.setattr(ensemble, "_MAX_COUNT_BYTES", 1)
+    monkeypatch.setattr(counting, "MAX_COUNT_BYTES", 1)
     assert_same(compute(x, 4, 2, 10, n_jobs=2), expected, 0)
 
 

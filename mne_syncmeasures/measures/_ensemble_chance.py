@@ -1,0 +1,209 @@
+"""The mean of T over all permutations of the target's epochs within groups.
+
+Call the slots from one group to another a *class*. A permutation makes each slot of the
+target equally likely to meet each of the seed's in its class, and leaves the terms as
+they are. So the mean count is, for each class, the count over all such meetings divided
+by the size of the class. For a large class that count is a product of the seed's summed
+tables with a histogram of the target's neighbours. A small one is turned through all its
+rotations.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from .._kernels import ensemble as kernels
+from .._pipeline.jobs import Jobs
+from .._typing import Array
+from . import _ensemble_counts as counting
+from ._ensemble_counts import Batch
+from ._ensemble_search import Block, Ensemble, couples_of, slots_of
+
+MAX_HISTOGRAM_BYTES = 2**28
+#: Target times in one matrix product.
+_TILE = 32
+
+
+class _Classes(NamedTuple):
+    """The couples between two groups, which fill two classes, or within one."""
+
+    couples: Array
+    within: bool
+
+    @property
+    def size(self) -> int:
+        return len(self.couples) * (1 + self.within)
+
+    @property
+    def dtype(self) -> np.dtype:
+        """Sums reach the square of the size, and are exact in any order in this type."""
+        return np.dtype(np.float32 if self.size <= 2**12 else np.float64)
+
+    def histogram_bytes(self, n: int) -> int:
+        return (2 - self.within) * (n + _TILE) ** 2 * self.dtype.itemsize
+
+
+class _Part(NamedTuple):
+    batch: Batch
+    size: int
+    #: Whether the batch starts with the recorded order.
+    recorded: bool
+
+
+def _classes(kept: Array, groups: Array) -> list[_Classes]:
+    """Sort the couples by their groups, from the largest class to the smallest."""
+    labels, couples = np.unique(groups, return_inverse=True)[1], couples_of(kept)
+    swap = labels[couples[:, 0]] > labels[couples[:, 1]]
+    couples[swap] = couples[swap, ::-1]
+    keys = labels[couples] @ [len(labels), 1]
+    order = np.argsort(keys, kind="stable")
+    parts = np.split(couples[order], np.flatnonzero(np.diff(keys[order])) + 1)
+    classes = [_Classes(c, bool(labels[c[0, 0]] == labels[c[0, 1]])) for c in parts]
+    return sorted(classes, key=lambda each: -each.size)
+
+
+def _n_large(classes: list[_Classes], n: int, max_lag: int) -> int:
+    """Return how many of the classes are cheaper by a product, and have room for one."""
+    sizes = np.array([each.size for each in classes])
+    cheaper = sizes**2 * (1 + max_lag // 28) > n * (1 + max_lag / 6)
+    room = np.cumsum([each.histogram_bytes(n) for each in classes]) <= MAX_HISTOGRAM_BYTES
+    return int(np.sum(cheaper & room)) if counting.table_fits(n) else 0
+
+
+def _histogram(index: Array, classes: _Classes, n_epochs: int) -> Array:
+    """Count the neighbours as (classes, tiles, time in the tile, diagonal)."""
+    n, slots = index.shape[1], slots_of(classes.couples, n_epochs)
+    sides = [slots] if classes.within else [slots[0::2].copy(), slots[1::2].copy()]
+    found = np.zeros((len(sides), -(-n // _TILE) * _TILE, n), np.int32)
+    for side, out in zip(sides, found):
+        kernels.tally(index, side, np.arange(n), out)
+    found = found.reshape(len(sides), -1, _TILE, n)
+    tiles = np.zeros((*found.shape[:3], n + _TILE - 1), classes.dtype)
+    for t in range(_TILE):
+        tiles[:, :, t, _TILE - 1 - t :][..., :n] = found[:, :, t]
+    return tiles
+
+
+def _weigh(histograms: list[Array], max_lag: int, inside: Array) -> Array:
+    """Return the counts of all meetings, as (rows, target times, counters)."""
+    n, (n_sides, n_tiles, _, depth) = inside.shape[2], histograms[0].shape
+    if n_sides == 1:
+        inside = inside.sum(0, keepdims=True)
+    extra = n_tiles * _TILE - n
+    padding = (0, 0), (extra, _TILE), (max_lag, max_lag + extra)
+    padded = np.pad(inside.astype(histograms[0].dtype), padding)
+    side, row, item = padded.strides
+    # Each tile of target times needs earlier diagonals and later seed times.
+    tables = as_strided(
+        padded[:, (n_tiles - 1) * _TILE :],
+        (n_sides, n_tiles, depth, _TILE + 2 * max_lag),
+        (side, _TILE * (item - row), row, item),
+    )
+    counts = np.empty((len(histograms), n_tiles, _TILE, 2 * max_lag + 1))
+    for histogram, out in zip(histograms, counts):
+        products = np.matmul(histogram, tables).sum(0, np.float64)
+        tile, time, counter = products.strides
+        out[:] = as_strided(products, out.shape, (tile, time + counter, counter))
+    return counts.reshape(len(histograms), n_tiles * _TILE, -1)[:, :n]
+
+
+class _Ring(NamedTuple):
+    """Classes of one size, laid end to end."""
+
+    couples: Array
+    size: int
+    #: The slots of each class, in turn.
+    members: Array
+    #: The position in ``members`` of each slot of ``couples``.
+    positions: Array
+
+    def move(self, turns: Array, slots: Array) -> Array:
+        which, place = np.divmod(self.positions[slots], self.size)
+        return self.members[which * self.size + (place + turns[:, None]) % self.size]
+
+
+def _ring(classes: list[_Classes], n_epochs: int) -> _Ring:
+    couples = np.concatenate([each.couples for each in classes])
+    numbers = np.arange(2 * len(couples)).reshape(-1, 2)
+    parts = np.split(numbers, np.cumsum([len(each.couples) for each in classes[:-1]]))
+    order = np.concatenate(
+        [p.ravel("C" if c.within else "F") for p, c in zip(parts, classes)]
+    )
+    members = slots_of(couples, n_epochs)[order]
+    return _Ring(couples, classes[0].size, members, np.argsort(order))
+
+
+def _parts(
+    x: Ensemble,
+    seed: int,
+    targets: Array,
+    large: list[tuple[_Ring, dict[int, Array]]],
+    small: list[_Ring],
+) -> Iterator[_Part]:
+    """Yield the batches that add up to one seed's counts with some targets."""
+    (n_epochs, n), max_lag = x.radii.shape[1:], x.search.max_lag
+    common = x.signals[seed], x.radii[seed, None], np.ones((1, n_epochs), bool)
+    for ring, histograms in large:
+        move = partial(ring.move, np.zeros(1, int))
+        weigh = partial(_weigh, [histograms[target] for target in targets], max_lag)
+        batch = Batch(*common, ring.couples, targets, np.zeros_like(targets), move, weigh)
+        yield _Part(batch, ring.size, True)
+    most = max(1, counting.most_rows(x.search, n) // len(targets))
+    for ring in small:
+        for first in range(0, ring.size, most):
+            turns = np.arange(first, min(first + most, ring.size))
+            rows = np.tile(targets, len(turns)), np.repeat(turns - first, len(targets))
+            batch = Batch(*common, ring.couples, *rows, partial(ring.move, turns))
+            yield _Part(batch, ring.size, first == 0)
+
+
+def counts(
+    x: Ensemble, block: Block, seeds: Array, targets: Array, groups: Array, jobs: Jobs
+) -> Iterator[tuple[Array, Array, Array]]:
+    """Yield the rows whose target is in the block, their counts and their mean counts."""
+    n_epochs, n = x.radii.shape[1:]
+    classes = _classes(x.kept, groups)
+    n_large = _n_large(classes, n, x.search.max_lag)
+    large, small = classes[:n_large], classes[n_large:]
+    rings = [
+        _ring([each for each in small if each.size == size], n_epochs)
+        for size in sorted({each.size for each in small})
+    ]
+    places = np.searchsorted(block.channels, targets)
+    wanted = np.flatnonzero(np.isin(block.channels, targets))
+    n_bytes = len(wanted) * sum(each.histogram_bytes(n) for each in large)
+    for some in np.array_split(
+        wanted, min(n_bytes // MAX_HISTOGRAM_BYTES + 1, len(wanted))
+    ):
+        histograms = [
+            (
+                _ring([each], n_epochs),
+                {c: _histogram(block.neighbors[c], each, n_epochs) for c in some},
+            )
+            for each in large
+        ]
+        rows = np.flatnonzero(np.isin(targets, block.channels[some]))
+        work = [
+            (mine, list(_parts(x, seed, places[mine], histograms, rings)))
+            for seed, mine in counting.by_seed(seeds, rows, counting.most_rows(x.search, n))
+        ]
+        batches = [part.batch for _, parts in work for part in parts]
+        results = counting.count(batches, block, x.search, jobs)
+        for mine, parts in work:
+            yield mine, *_added(parts, results, (len(mine), n, 2 * x.search.max_lag + 1))
+        next(results, None)
+        del histograms, work, batches, parts
+
+
+def _added(
+    parts: list[_Part], results: Iterator[Array], shape: tuple[int, ...]
+) -> tuple[Array, Array]:
+    recorded, mean = np.zeros(shape), np.zeros(shape)
+    for part, found in zip(parts, results):
+        if part.recorded:
+            recorded += found[: len(recorded), 0]
+        mean += found[:, -1].reshape(-1, *shape).sum(0) / part.size
+    return recorded, mean

@@ -1,0 +1,191 @@
+"""Spreading the counting of T over the jobs."""
+
+import operator
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels import counting as kernels
+from .._kernels.simd import LANES
+from .._pipeline.jobs import Jobs, split
+from .._typing import Array
+from ._ensemble_search import CELL_SECONDS, Block, Search, ends_of
+
+MAX_TABLE_BYTES = 2**27
+MAX_COUNT_BYTES = 2**25
+
+
+class Batch(NamedTuple):
+    """The counts of one seed with some rows, each a target in one order."""
+
+    signal: Array
+    #: (subsets, epochs, times)
+    radii: Array
+    #: (subsets, epochs)
+    masks: Array
+    couples: Array
+    #: Of each row, as a position in the block.
+    targets: Array
+    #: Of each row, as a row of what ``move`` returns.
+    orders: Array
+    #: Takes slots of ``couples``, and returns the target's that they meet in each order.
+    move: Callable[[Array], Array]
+    #: Takes the sum of the seed's tables, and returns one more subset of counts.
+    weigh: Callable[[Array], Array] | None = None
+
+
+class _Partners(NamedTuple):
+    neighbors: Array
+    targets: Array
+    moved: Array
+    orders: Array
+
+
+def most_rows(search: Search, n: int) -> int:
+    """Return how many rows, times subsets, a batch may have."""
+    return max(1, MAX_COUNT_BYTES // (4 * n * (2 * search.max_lag + 8)))
+
+
+def by_seed(seeds: Array, rows: Array, most: int) -> Iterator[tuple[int, Array]]:
+    """Split the rows into even groups that have one seed."""
+    for seed in np.unique(seeds[rows]):
+        mine = rows[seeds[rows] == seed]
+        for some in np.array_split(mine, -(-len(mine) // most)):
+            yield seed, some
+
+
+def table_fits(n: int) -> bool:
+    """Return whether epochs of ``n`` vectors can be counted by table."""
+    return kernels.table_bytes(n) <= MAX_TABLE_BYTES
+
+
+def table_seconds(search: Search, n: int, n_rows: float) -> float:
+    """Return the rough cost of counting one couple by table."""
+    if not table_fits(n):
+        return np.inf
+    return n * n * CELL_SECONDS + 2 * n * n_rows * (1 + search.max_lag / 64) * 1.5e-9
+
+
+def direct_seconds(search: Search, n: int, n_rows: float, n_subsets: float = 1) -> float:
+    """Return the rough cost of counting directly a couple that is in so many subsets."""
+    n_vectors = 1 + 2 * search.max_lag // LANES
+    return 2 * n * n_rows * n_vectors * (search.dim + 5 + n_subsets) * 0.9e-9
+
+
+def count(
+    batches: list[Batch], block: Block, search: Search, jobs: Jobs
+) -> Iterator[Array]:
+    """Yield the counts of each batch, as (rows, subsets, target times, counters).
+
+    They are whole numbers, so their sum is the same for any split and either kernel.
+    """
+    least = -(-jobs.n_workers // max(len(batches), 1))
+    plans = [_plan(batch, search, least) for batch in batches]
+    tasks = (
+        task
+        for batch, plan in zip(batches, plans)
+        for task in _tasks(batch, *plan, block.neighbors, search, jobs)
+    )
+    n_tasks = sum(len(chunks) for _, chunks in plans)
+    results = jobs.map(operator.call, tasks, n_tasks, "Pairs" + block.label)
+    for _, chunks in plans:
+        counts = next(results)
+        for more in islice(results, len(chunks) - 1):
+            counts = counts + more
+        yield counts
+    next(results, None)
+
+
+def _plan(batch: Batch, search: Search, least: int) -> tuple[bool, list[slice]]:
+    """Choose the cheaper kernel, and split the couples into tasks."""
+    n, n_rows = batch.radii.shape[2], len(batch.targets)
+    table = table_seconds(search, n, n_rows) if len(batch.masks) == 1 else np.inf
+    direct = direct_seconds(search, n, n_rows, np.sum(batch.masks.mean(1) ** 2))
+    by_table = table < direct or batch.weigh is not None
+    seconds = table if by_table else direct
+    return by_table, split(len(batch.couples), seconds, least=least, unit=LANES)
+
+
+def _tasks(
+    batch: Batch,
+    by_table: bool,
+    chunks: list[slice],
+    index: Array,
+    search: Search,
+    jobs: Jobs,
+) -> Iterator[tuple[object, ...]]:
+    k, other = ends_of(batch.couples)
+    ordered = np.arange(len(k)) if by_table else np.argsort(k, kind="stable")
+    for chunk in chunks:
+        slots = ordered[2 * chunk.start : 2 * chunk.stop]
+        partners = _Partners(index, batch.targets, batch.move(slots), batch.orders)
+        if not jobs.shares_memory:
+            partners = _trimmed(partners)
+        if by_table:
+            seed = batch.signal, batch.radii[0], batch.couples[chunk]
+            yield _by_table, *seed, partners, search, batch.weigh
+        else:
+            seed = batch.signal, batch.radii[:, k[slots[0]] : k[slots[-1]] + 1], batch.masks
+            yield _directly, *seed, k[slots], other[slots], partners, search
+
+
+def _trimmed(partners: _Partners) -> _Partners:
+    """Keep only the neighbours that are asked for."""
+    channels, targets = np.unique(partners.targets, return_inverse=True)
+    slots, moved = np.unique(partners.moved, return_inverse=True)
+    index = partners.neighbors[channels[:, None], slots]
+    return _Partners(index, targets, moved.reshape(partners.moved.shape), partners.orders)
+
+
+def _by_table(
+    x: Array,
+    radii: Array,
+    couples: Array,
+    partners: _Partners,
+    search: Search,
+    weigh: Callable[[Array], Array] | None,
+) -> Array:
+    n = radii.shape[1]
+    inside = np.zeros((2 if weigh else 0, 2 * n - 1, n), np.int32)
+    counts = kernels.count_by_table(x, radii, couples, *partners, *search[:3], inside)
+    return np.stack([counts, weigh(inside)], 1) if weigh else counts[:, None]
+
+
+def _directly(
+    x: Array,
+    radii: Array,
+    masks: Array,
+    k: Array,
+    others: Array,
+    partners: _Partners,
+    search: Search,
+) -> Array:
+    shape = len(partners.targets), len(masks), radii.shape[2], 2 * search.max_lag + 1
+    counts = np.zeros(shape, np.int32)
+    for epoch in np.unique(k):
+        mine = slice(*np.searchsorted(k, [epoch, epoch + 1]))
+        seed = x, radii[:, epoch - k[0]].copy(), masks, epoch, others[mine]
+        for target, order, out in zip(partners.targets, partners.orders, counts):
+            index, moved = partners.neighbors[target], partners.moved[order, mine].copy()
+            kernels.count_directly(*seed, index, moved, *search[:3], out)
+    return counts
+
+
+def divided(counts: Array, terms: Array, targets: Array) -> Array:
+    """Divide each row's counts by its target's terms, giving (rows, lags, seed times)."""
+    n_rows, n, n_lags = counts.shape
+    max_lag = n_lags // 2
+    padded = np.full((n + 2 * max_lag, n_lags), np.nan)
+    row, column = padded.strides
+    # The next lag of a seed time is the next target time and the counter before.
+    skewed = np.lib.stride_tricks.as_strided(
+        padded[0, -1:], (n_lags, n), (row - column, row)
+    )
+    values = np.empty((n_rows, n_lags, n))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        for mine, target, out in zip(counts, targets, values):
+            np.divide(mine, terms[target], out=padded[max_lag : max_lag + n])
+            out[:] = skewed
+    return values

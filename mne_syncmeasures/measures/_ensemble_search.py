@@ -1,0 +1,146 @@
+"""The work of T that each channel needs alone: neighbours, radii and terms."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels import ensemble as kernels
+from .._kernels.simd import LANES
+from .._pipeline.jobs import Jobs, split
+from .._typing import Array
+
+CELL_SECONDS = 5e-10
+#: Neighbours beyond this size are not kept, but found again a few channels at a time.
+MAX_NEIGHBOR_BYTES = 1.35e9
+
+
+class Search(NamedTuple):
+    """The options of T, in samples."""
+
+    dim: int
+    delay: int
+    max_lag: int
+    n_std: float
+
+    def n_vectors(self, n_times: int) -> int:
+        """Return the number of delay vectors in an epoch."""
+        return n_times - (self.dim - 1) * self.delay
+
+
+class Ensemble(NamedTuple):
+    """Trials (channels, epochs, times), with the work that each channel needs alone."""
+
+    signals: Array
+    search: Search
+    #: Whether each couple of epochs counts.
+    kept: Array
+    #: (channels, k · n_epochs + l, times), or None if that is too large.
+    neighbors: Array | None
+    #: Squared, as (channels, epochs, times).
+    radii: Array
+    #: (channels, target times, counters), like the counts.
+    terms: Array
+
+
+class Block(NamedTuple):
+    """Some channels in rising order, their neighbours, and a suffix for progress bars."""
+
+    channels: Array
+    neighbors: Array
+    label: str
+
+
+def couples_of(kept: Array) -> Array:
+    """Return the epochs k < l of each couple that counts."""
+    return np.ascontiguousarray(np.argwhere(np.triu(kept)))
+
+
+def ends_of(couples: Array) -> tuple[Array, Array]:
+    """Return the epochs of each slot's vectors, and those of their neighbours."""
+    return couples.ravel(), couples[:, ::-1].ravel()
+
+
+def slots_of(couples: Array, n_epochs: int) -> Array:
+    """Return where a channel's neighbours hold each slot."""
+    k, other = ends_of(couples)
+    return k * n_epochs + other
+
+
+def neighbor_bytes(n_epochs: int, n: int) -> int:
+    """Return the size of one channel's neighbours."""
+    return n_epochs**2 * n * np.min_scalar_type(n - 1).itemsize
+
+
+def searched(
+    signals: Array, search: Search, kept: Array, channels: Array, jobs: Jobs
+) -> Iterator[Block]:
+    """Find the neighbours of as many channels at a time as fit.
+
+    Each block overwrites the one before.
+    """
+    n_epochs, n = len(kept), search.n_vectors(signals.shape[2])
+    most = max(1, int(MAX_NEIGHBOR_BYTES // neighbor_bytes(n_epochs, n)))
+    blocks = np.array_split(channels, -(-len(channels) // most))
+    found = np.zeros((len(blocks[0]), n_epochs**2, n), np.min_scalar_type(n - 1))
+    couples = couples_of(kept)
+    for number, block in enumerate(blocks, 1):
+        label = f" {number}/{len(blocks)}" if len(blocks) > 1 else ""
+        chunks = split(len(couples), signals.shape[2] ** 2 * CELL_SECONDS, unit=LANES)
+        work = [(row, couples[chunk]) for row in range(len(block)) for chunk in chunks]
+        tasks = ((signals[block[row]], c, search.dim, search.delay) for row, c in work)
+        results = jobs.map(kernels.nearest, tasks, len(work), "Neighbours" + label)
+        for index, (row, some) in zip(results, work):
+            found[row, slots_of(some, n_epochs)] = index
+        yield Block(block, found[: len(block)], label)
+
+
+def blocks_of(y: Ensemble, targets: Array, jobs: Jobs) -> Iterator[Block]:
+    """Yield the neighbours of these channels, at least."""
+    if y.neighbors is None:
+        yield from searched(y.signals, y.search, y.kept, np.unique(targets), jobs)
+    else:
+        yield Block(np.arange(len(y.signals)), y.neighbors, "")
+
+
+def radii_and_terms(
+    signals: Array, search: Search, kept: Array, block: Block, masks: Array, jobs: Jobs
+) -> tuple[Array, Array]:
+    """Return those of each channel of the block (first axis) and subset (second)."""
+    n_epochs, (n_channels, _, n) = len(kept), block.neighbors.shape
+    radii = np.empty((n_channels, len(masks), n_epochs, n))
+    terms = np.zeros((n_channels, len(masks), n, 2 * search.max_lag + 1), np.int32)
+    seconds = n_epochs * n * (search.dim + 2 * np.sum(masks.mean(1) ** 2)) * 5e-10
+    chunks = split(n_epochs, seconds, least=-(-jobs.n_workers // n_channels))
+    work = [(row, chunk) for row in range(n_channels) for chunk in chunks]
+    index = block.neighbors.reshape(n_channels, n_epochs, n_epochs, n)
+    tasks = (
+        (signals[block.channels[row]], search, chunk, index[row, chunk], kept[chunk], masks)
+        for row, chunk in work
+    )
+    results = jobs.map(_of_some_epochs, tasks, len(work), "Radii" + block.label)
+    for (some_radii, some_terms), (row, chunk) in zip(results, work):
+        radii[row, :, chunk] = some_radii
+        terms[row] += some_terms
+    return radii, terms
+
+
+def _of_some_epochs(
+    x: Array, search: Search, epochs: slice, index: Array, kept: Array, masks: Array
+) -> tuple[Array, Array]:
+    (dim, delay, max_lag, n_std), n = search, index.shape[2]
+    radii = np.empty((len(masks), len(index), n))
+    for row, k in enumerate(range(len(x))[epochs]):
+        others = masks & kept[row] & masks[:, k, None]
+        radii[:, row] = kernels.squared_radii(x, k, index[row], others, dim, delay, n_std)
+    # No lag moves a neighbour in the middle of the epoch out of it, so those share a bin.
+    m = np.arange(n)
+    bins = np.cumsum((m <= max_lag) | (m >= n - max_lag))
+    found = np.zeros((len(masks), n, bins[-1] + 1), np.int32)
+    for mask, out in zip(masks, found):
+        slots = np.flatnonzero(kept & mask & mask[epochs, None])
+        kernels.tally(index.reshape(-1, n), slots, bins, out)
+    up_to = np.cumsum(found, 2, np.int32)
+    lags = np.arange(max_lag, -max_lag - 1, -1)
+    first, last = bins[np.maximum(lags, 0)], bins[n - 1 + np.minimum(lags, 0)]
+    return radii, up_to[..., last] - up_to[..., first - 1]
