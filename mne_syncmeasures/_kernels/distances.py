@@ -5,13 +5,14 @@ finds the nearest vector and its index at once, and gives distances that differ 
 rounding alone (1 part in 10¹¹) to the earliest vector.
 """
 
+import math
+
 import numpy as np
 
+from .instructions import Register
 from .jit import Array, inline, kernel
-from .simd import LANES, add_square, load, overwrite_bits, splat, store
+from .simd import LANES, add_square, keyed, load, splat, spread, store
 
-#: Rows of a distance matrix that are worked on together: one word of bits.
-TILE = 64
 #: Starts every sum, so that the key of a zero distance is not a denormal number.
 TINY = 1e-300
 #: Larger than any key of standardized data.
@@ -40,6 +41,23 @@ def vector_buffer(n_vectors: int) -> Array:
     buffer = np.zeros((n_vectors + 1) * LANES)
     skip = (-np.int64(buffer.ctypes.data) % 64) // 8
     return buffer[skip : skip + n_vectors * LANES]
+
+
+def aligned(shape: tuple[int, ...], dtype: type[np.generic]) -> Array:
+    """Allocate zeros that start on a cache line."""
+    buffer = np.zeros(math.prod(shape) + 64, dtype)
+    skip = -buffer.ctypes.data % 64 // buffer.itemsize
+    return buffer[skip : skip - 64].reshape(shape)
+
+
+@inline
+def to_adjacent(x: Array, i: int, j: int, dim: int, delay: int) -> Register:
+    """Return the distances from the vector at ``x[i]`` to those from ``x[j]`` on."""
+    distances = splat(TINY)
+    for c in range(dim):
+        difference = spread(x, i + c * delay) - load(x, j + c * delay)
+        distances = add_square(distances, difference)
+    return distances
 
 
 @inline
@@ -94,7 +112,6 @@ def row_keys(
     padded = np.concatenate((x, np.zeros(LANES)))
     keys = np.empty((stop - start, width))
     row = vector_buffer(width // LANES + 1)
-    words = row.view(np.int64)
     for i in range(start, stop):
         first, last = max(0, i - horizon + 1), min(n, i + horizon)
         for j in range(first, last, LANES):
@@ -102,9 +119,7 @@ def row_keys(
             for c in range(0, dim * delay, delay):
                 difference = splat(padded[i + c]) - load(padded, j + c)
                 distance = add_square(distance, difference)
-            store(row, j - first, overwrite_bits(distance, mask, 0))
-        for c in range(last - first):
-            words[c] |= first + c
+            store(row, j - first, keyed(distance, mask, j))
         row[last - first :] = np.inf
         row[max(first, i - theiler) - first : i + theiler + 1 - first] = np.inf
         target = keys[i - start]

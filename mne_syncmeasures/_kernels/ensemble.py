@@ -1,15 +1,30 @@
 """The neighbours and radii of Kramer's T.
 
-A *couple* is two epochs k and l. It fills two *slots*: 2c for vectors of k with
-neighbours in l, and 2c + 1 for the reverse. One distance matrix serves both, and each
-lane of a vector works on a couple of its own, so lanes never have to be combined.
+A couple of epochs k and l fills two *slots*: 2c for vectors of k with neighbours in l,
+and 2c + 1 for the reverse. One distance matrix serves both.
 """
 
 import numpy as np
 
-from .distances import FAR, TILE, TINY, diagonal, vector_buffer
-from .jit import Array, inline, kernel
-from .simd import LANES, load, lower, overwrite_bits, store
+from .distances import FAR, TINY, aligned, to_adjacent
+from .jit import Array, filling_kernel
+from .simd import LANES, bits_of, keyed, lowest
+from .strips import (
+    DEPTH,
+    MARGIN,
+    STRIP,
+    TILE,
+    blur,
+    filled,
+    first_of,
+    interleave,
+    keep_two,
+    least_of,
+    load_strip,
+    slide,
+    sweep,
+    with_margins,
+)
 
 #: Neighbours are stored in at most 16 bits.
 MAX_VECTORS = 0xFFFF
@@ -17,87 +32,155 @@ MAX_VECTORS = 0xFFFF
 _SLACK = 1 + 1e-10
 
 
-@inline
-def _interleave(rows: Array, couples: Array, first: int, side: int, out: Array) -> None:
-    """Put one side of a group of couples into the lanes."""
-    for lane in range(LANES):
-        row = couples[min(first + lane, len(couples) - 1), side]
-        for t in range(rows.shape[1]):
-            out[t * LANES + lane] = rows[row, t]
+def whole_lanes(n: int) -> int:
+    """Round up to a multiple of the lanes."""
+    return -(-n // LANES) * LANES
 
 
-@kernel
 def nearest(x: Array, couples: Array, dim: int, delay: int) -> Array:
-    """Return the index of each nearest neighbour, by slot."""
-    n = x.shape[1] - (dim - 1) * delay
-    index = np.empty((2 * len(couples), n), np.uint16)
-    a, b = vector_buffer(x.shape[1]), vector_buffer(x.shape[1])
-    cells, best = vector_buffer(TILE + dim * delay), vector_buffer(2 * n)
-    words = best.view(np.int64)
-    for first in range(0, len(couples), LANES):
-        _interleave(x, couples, first, 0, a)
-        _interleave(x, couples, first, 1, b)
-        best[:] = FAR
-        for top in range(0, n, TILE):
-            for d in range(1 - min(top + TILE, n), n - top):
-                i = max(top, -d)
-                j, length = i + d, min(top + TILE, n, n - d) - i
-                diagonal(a, i * LANES, b, j * LANES, LANES, length, dim, delay, cells)
-                for t in range(length):
-                    cell = load(cells, t * LANES)
-                    row, column = (i + t) * LANES, (n + j + t) * LANES
-                    key = overwrite_bits(cell, MAX_VECTORS, j + t)
-                    store(best, row, lower(key, load(best, row)))
-                    key = overwrite_bits(cell, MAX_VECTORS, i + t)
-                    store(best, column, lower(key, load(best, column)))
-        for slot in range(2 * min(LANES, len(couples) - first)):
-            for i in range(n):
-                at = (slot % 2 * n + i) * LANES + slot // 2
-                index[2 * first + slot, i] = words[at] & MAX_VECTORS
-    return index
+    """Return the index of each nearest neighbour, by slot.
 
-
-@kernel
-def squared_radii(
-    x: Array, k: int, index: Array, others: Array, dim: int, delay: int, n_std: float
-) -> Array:
-    """Return (mean + n_std · SD)² of the distances from epoch k (eqs. 9 and 10).
-
-    ``index`` has its neighbours in every epoch. Each row of ``others`` marks the
-    epochs that make up one set of radii.
+    Rough distances find the best strip of each row and column, and bound all others from
+    below. The best strip is then computed exactly. Unless its winner is clear of that
+    bound, so is the whole row.
     """
-    n = index.shape[1]
-    distance, radii = np.empty(index.shape), np.zeros((len(others), n))
-    for other in range(len(x)):
-        for i in range(n):
-            j, square = np.int64(index[other, i]), TINY
-            for c in range(0, dim * delay, delay):
-                square += (x[k, i + c] - x[other, j + c]) ** 2
-            distance[other, i] = np.sqrt(square)
-    for row in range(len(others)):
-        mean, variance, count = np.zeros(n), np.zeros(n), 0
-        for other in range(len(x)):
-            if others[row, other]:
-                count += 1
-                for i in range(n):
-                    mean[i] += distance[other, i]
-        if count == 0:
-            continue
-        for i in range(n):
-            mean[i] /= count
-        for other in range(len(x)):
-            if others[row, other]:
-                for i in range(n):
-                    variance[i] += (distance[other, i] - mean[i]) ** 2
-        for i in range(n):
-            radius = mean[i] + n_std * np.sqrt(variance[i] / count)
-            radii[row, i] = radius * radius * _SLACK
-    return radii
+    n, n_couples = x.shape[1] - (dim - 1) * delay, len(couples)
+    couples = np.resize(couples, (whole_lanes(n_couples), 2))
+    rough, exact = with_margins(x, np.float32, np.inf), with_margins(x, np.float64, FAR)
+    lanes = aligned((2, rough.shape[1], LANES), np.float32)
+    cells = aligned((TILE + dim * delay, STRIP), np.float32)
+    best = aligned((2, n + 3 * MARGIN, 2, LANES), np.float32)
+    index = np.empty((2 * len(couples), n), np.uint16)
+    mask, words = (1 << (2 * n // DEPTH).bit_length()) - 1, best.view(np.int32)
+    absolute, relative = blur(x, dim, delay)
+    # A label may have raised a rough distance by this much too.
+    factor = 1 + relative + mask * 2.0**-23
+    buffers = lanes, cells, best, words
+    _nearest(rough, exact, absolute, factor, couples, dim, delay, mask, *buffers, index)
+    return index[: 2 * n_couples]
 
 
-@kernel
+@filling_kernel
+def _nearest(
+    rough: Array,
+    exact: Array,
+    absolute: Array,
+    factor: float,
+    couples: Array,
+    dim: int,
+    delay: int,
+    mask: int,
+    lanes: Array,
+    cells: Array,
+    best: Array,
+    words: Array,
+    index: Array,
+) -> None:
+    n, width = index.shape[1], exact.shape[1]
+    for first in range(0, len(couples), LANES):
+        interleave(rough, couples, first, lanes)
+        _best_strips(lanes, n, dim, delay, mask, cells, best)
+        for slot in range(2 * first, 2 * (first + LANES)):
+            lane, side = (slot >> 1) - first, slot & 1
+            k, other = couples[slot >> 1, side], couples[slot >> 1, 1 - side]
+            a, b = k * width + MARGIN, other * width + MARGIN
+            for i in range(n):
+                d = (words[side, MARGIN + i, 0, lane] & mask) * DEPTH + 1 - n
+                j = i - d - (DEPTH - 1) if side else i + d
+                distances = to_adjacent(exact, a + i, b + j, dim, delay)
+                key = lowest(keyed(distances, MAX_VECTORS, j))
+                reach = (np.sqrt(key) + absolute[k, i]) * factor
+                if reach * reach >= best[side, MARGIN + i, 1, lane]:
+                    for j in range(0, n, LANES):
+                        distances = to_adjacent(exact, a + i, b + j, dim, delay)
+                        found = lowest(keyed(distances, MAX_VECTORS, j))
+                        key = found if found < key else key
+                index[slot, i] = bits_of(key) & MAX_VECTORS
+
+
+@filling_kernel
+def _best_strips(
+    lanes: Array, n: int, dim: int, delay: int, mask: int, cells: Array, best: Array
+) -> None:
+    """Find the two lowest strips of each row and column, labelled by their diagonal."""
+    for side in range(2):
+        for i in range(best.shape[1]):
+            for lane in range(LANES):
+                best[side, i, 0, lane] = best[side, i, 1, lane] = np.inf
+    for top in range(0, n, TILE):
+        bottom = top + TILE if top + TILE < n else n
+        for label in range((n - bottom) // DEPTH, (2 * n - 2 - top) // DEPTH + 1):
+            d = label * DEPTH + 1 - n
+            start = top if top + d + DEPTH > 0 else 1 - DEPTH - d
+            length = (bottom if bottom + d < n else n - d) - start
+            sweep(lanes, start, start + d, length, dim, delay, cells)
+            row = (MARGIN + start) * 2 * LANES
+            column = row + (best.shape[1] + d) * 2 * LANES
+            columns = filled(np.inf)
+            for t in range(length):
+                strip = load_strip(cells, t * STRIP)
+                columns = slide(columns, strip)
+                keep_two(best, row + t * 2 * LANES, least_of(strip), mask, label)
+                keep_two(best, column + t * 2 * LANES, first_of(columns), mask, label)
+            for t in range(length, length + DEPTH - 1):
+                columns = slide(columns, filled(np.inf))
+                keep_two(best, column + t * 2 * LANES, first_of(columns), mask, label)
+
+
+def squared_radii(
+    x: Array, first: int, index: Array, others: Array, dim: int, delay: int, n_std: float
+) -> Array:
+    """Return (mean + n_std · SD)² of the distances (eqs. 9 and 10).
+
+    ``index`` has the neighbours in every epoch, of some epochs from ``first`` on. For
+    each subset and each of those, ``others`` marks the epochs that make up its radii.
+    """
+    n = x.shape[1] - (dim - 1) * delay
+    sums = np.zeros((2, *others.shape[:2], n))
+    counts = np.maximum(others.sum(2), 1)
+    _moments(x, first, index, others, counts, dim, delay, np.empty((len(x), n)), *sums)
+    return (sums[0] + n_std * np.sqrt(sums[1] / counts[..., None])) ** 2 * _SLACK
+
+
+@filling_kernel
+def _moments(
+    x: Array,
+    first: int,
+    index: Array,
+    others: Array,
+    counts: Array,
+    dim: int,
+    delay: int,
+    distance: Array,
+    mean: Array,
+    scatter: Array,
+) -> None:
+    n_epochs, n = distance.shape
+    for k in range(len(index)):
+        for other in range(n_epochs):
+            for i in range(n):
+                j, square = np.uint64(index[k, other, i]), TINY
+                for c in range(dim):
+                    step = np.uint64(c * delay)
+                    gap = x[first + k, np.uint64(i) + step] - x[other, j + step]
+                    square += gap * gap
+                distance[other, i] = np.sqrt(square)
+        for subset in range(len(others)):
+            for other in range(n_epochs):
+                for i in range(n if others[subset, k, other] else 0):
+                    mean[subset, k, i] += distance[other, i]
+            for i in range(n):
+                mean[subset, k, i] /= counts[subset, k]
+            for other in range(n_epochs):
+                for i in range(n if others[subset, k, other] else 0):
+                    gap = distance[other, i] - mean[subset, k, i]
+                    scatter[subset, k, i] += gap * gap
+
+
+@filling_kernel
 def tally(index: Array, slots: Array, bins: Array, out: Array) -> None:
     """Count in ``out[t, bins[m]]`` the slots whose neighbour of vector t is m."""
-    for slot in slots:
-        for t in range(index.shape[1]):
+    for s in range(len(slots)):
+        slot = slots[s]
+        for t in range(len(bins)):
             out[t, bins[index[slot, t]]] += 1

@@ -38,7 +38,8 @@ class _Cache(FunctionCache):
 
 
 def _compile(function: _F, **options: bool | set[str]) -> _F:
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    options.update(nogil=True, no_cfunc_wrapper=True)
+    compiled = numba.njit(error_model="numpy", **options)(function)
     # It may be that neither the package's folder nor the user's cache can be written.
     with suppress(RuntimeError):
         compiled._cache = _Cache(function)
@@ -55,6 +56,12 @@ def summing_kernel(function: _F) -> _F:
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})
 
 
+def filling_kernel(function: _F) -> _F:
+    """Compile a kernel that allocates nothing, and so need not count references."""
+    return _compile(function, _nrt=False)
+
+
 def inline(function: _F) -> _F:
-    """Compile a helper of hot loops, which must not allocate."""
-    return _compile(function, forceinline=True, _nrt=False)
+    """Compile a helper of hot loops, which must not allocate. Python cannot call it."""
+    options = dict(forceinline=True, _nrt=False, no_cpython_wrapper=True)
+    return numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)

@@ -179,7 +179,7 @@ def search(tree: Tree, k: int, theiler: int, places: Array) -> tuple[Array, int]
                     found &= found - 1
                     j = tree.order[at + lane]
                     if abs(i - j) > theiler:
-                        _insert(best, q * size, size, make_key(cells[lane], mask, j))
+                        _insert(best, q * size, size, make_key(float(cells[lane]), mask, j))
                         worst = make_key(best[q * size + k], mask, mask)
     return best.reshape(len(places), size)[:, 1 : k + 1].copy(), n_visits
 

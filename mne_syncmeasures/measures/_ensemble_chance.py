@@ -73,17 +73,16 @@ def _n_large(classes: list[_Classes], n: int, max_lag: int) -> int:
     return int(np.sum(cheaper & room)) if counting.table_fits(n) else 0
 
 
-def _histogram(index: Array, classes: _Classes, n_epochs: int) -> Array:
+def _histogram(index: Array, classes: _Classes, n_epochs: int, n: int) -> Array:
     """Count the neighbours as (classes, tiles, time in the tile, diagonal)."""
-    n, slots = index.shape[1], slots_of(classes.couples, n_epochs)
+    slots = slots_of(classes.couples, n_epochs)
     sides = [slots] if classes.within else [slots[0::2].copy(), slots[1::2].copy()]
     found = np.zeros((len(sides), -(-n // _TILE) * _TILE, n), np.int32)
     for side, out in zip(sides, found):
         kernels.tally(index, side, np.arange(n), out)
-    found = found.reshape(len(sides), -1, _TILE, n)
-    tiles = np.zeros((*found.shape[:3], n + _TILE - 1), classes.dtype)
+    tiles = np.zeros((len(sides), -(-n // _TILE), _TILE, n + _TILE - 1), classes.dtype)
     for t in range(_TILE):
-        tiles[:, :, t, _TILE - 1 - t :][..., :n] = found[:, :, t]
+        tiles[:, :, t, _TILE - 1 - t :][..., :n] = found[:, t::_TILE]
     return tiles
 
 
@@ -92,16 +91,14 @@ def _weigh(histograms: list[Array], max_lag: int, inside: Array) -> Array:
     n, (n_sides, n_tiles, _, depth) = inside.shape[2], histograms[0].shape
     if n_sides == 1:
         inside = inside.sum(0, keepdims=True)
-    extra = n_tiles * _TILE - n
-    padding = (0, 0), (extra, _TILE), (max_lag, max_lag + extra)
+    before, after = max_lag + _TILE - 1, n_tiles * _TILE - n + max_lag + _TILE
+    padding = (0, 0), (max_lag, after), (before, after)
     padded = np.pad(inside.astype(histograms[0].dtype), padding)
     side, row, item = padded.strides
-    # Each tile of target times needs earlier diagonals and later seed times.
-    tables = as_strided(
-        padded[:, (n_tiles - 1) * _TILE :],
-        (n_sides, n_tiles, depth, _TILE + 2 * max_lag),
-        (side, _TILE * (item - row), row, item),
-    )
+    # For each tile of target times: the seed times that its lags reach, by diagonal.
+    shape = n_sides, n_tiles, _TILE + 2 * max_lag, depth
+    tables = as_strided(padded, shape, (side, _TILE * row, row + item, item))
+    tables = np.ascontiguousarray(tables.swapaxes(2, 3))
     counts = np.empty((len(histograms), n_tiles, _TILE, 2 * max_lag + 1))
     for histogram, out in zip(histograms, counts):
         products = np.matmul(histogram, tables).sum(0, np.float64)
@@ -181,7 +178,7 @@ def counts(
         histograms = [
             (
                 _ring([each], n_epochs),
-                {c: _histogram(block.neighbors[c], each, n_epochs) for c in some},
+                {c: _histogram(block.neighbors[c], each, n_epochs, n) for c in some},
             )
             for each in large
         ]

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels import counting as kernels
+from .._kernels import counting, table
 from .._kernels.simd import LANES
+from .._kernels.table import Partners
 from .._pipeline.jobs import Jobs, split
 from .._typing import Array
 from ._ensemble_search import CELL_SECONDS, Block, Search, ends_of
@@ -36,13 +37,6 @@ class Batch(NamedTuple):
     weigh: Callable[[Array], Array] | None = None
 
 
-class _Partners(NamedTuple):
-    neighbors: Array
-    targets: Array
-    moved: Array
-    orders: Array
-
-
 def most_rows(search: Search, n: int) -> int:
     """Return how many rows, times subsets, a batch may have."""
     return max(1, MAX_COUNT_BYTES // (4 * n * (2 * search.max_lag + 8)))
@@ -58,7 +52,7 @@ def by_seed(seeds: Array, rows: Array, most: int) -> Iterator[tuple[int, Array]]
 
 def table_fits(n: int) -> bool:
     """Return whether epochs of ``n`` vectors can be counted by table."""
-    return kernels.table_bytes(n) <= MAX_TABLE_BYTES
+    return table.table_bytes(n) <= MAX_TABLE_BYTES
 
 
 def table_seconds(search: Search, n: int, n_rows: float) -> float:
@@ -101,10 +95,10 @@ def count(
 def _plan(batch: Batch, search: Search, least: int) -> tuple[bool, list[slice]]:
     """Choose the cheaper kernel, and split the couples into tasks."""
     n, n_rows = batch.radii.shape[2], len(batch.targets)
-    table = table_seconds(search, n, n_rows) if len(batch.masks) == 1 else np.inf
+    tabled = table_seconds(search, n, n_rows) if len(batch.masks) == 1 else np.inf
     direct = direct_seconds(search, n, n_rows, np.sum(batch.masks.mean(1) ** 2))
-    by_table = table < direct or batch.weigh is not None
-    seconds = table if by_table else direct
+    by_table = tabled < direct or batch.weigh is not None
+    seconds = tabled if by_table else direct
     return by_table, split(len(batch.couples), seconds, least=least, unit=LANES)
 
 
@@ -120,7 +114,7 @@ def _tasks(
     ordered = np.arange(len(k)) if by_table else np.argsort(k, kind="stable")
     for chunk in chunks:
         slots = ordered[2 * chunk.start : 2 * chunk.stop]
-        partners = _Partners(index, batch.targets, batch.move(slots), batch.orders)
+        partners = Partners(index, batch.targets, batch.move(slots), batch.orders)
         if not jobs.shares_memory:
             partners = _trimmed(partners)
         if by_table:
@@ -128,49 +122,27 @@ def _tasks(
             yield _by_table, *seed, partners, search, batch.weigh
         else:
             seed = batch.signal, batch.radii[:, k[slots[0]] : k[slots[-1]] + 1], batch.masks
-            yield _directly, *seed, k[slots], other[slots], partners, search
+            yield counting.count, *seed, k[slots], other[slots], partners, *search[:3]
 
 
-def _trimmed(partners: _Partners) -> _Partners:
+def _trimmed(partners: Partners) -> Partners:
     """Keep only the neighbours that are asked for."""
     channels, targets = np.unique(partners.targets, return_inverse=True)
     slots, moved = np.unique(partners.moved, return_inverse=True)
-    index = partners.neighbors[channels[:, None], slots]
-    return _Partners(index, targets, moved.reshape(partners.moved.shape), partners.orders)
+    index = np.ascontiguousarray(partners.neighbors[channels[:, None], slots])
+    return Partners(index, targets, moved.reshape(partners.moved.shape), partners.orders)
 
 
 def _by_table(
     x: Array,
     radii: Array,
     couples: Array,
-    partners: _Partners,
+    partners: Partners,
     search: Search,
     weigh: Callable[[Array], Array] | None,
 ) -> Array:
-    n = radii.shape[1]
-    inside = np.zeros((2 if weigh else 0, 2 * n - 1, n), np.int32)
-    counts = kernels.count_by_table(x, radii, couples, *partners, *search[:3], inside)
+    counts, inside = table.count(x, radii, couples, partners, *search[:3], bool(weigh))
     return np.stack([counts, weigh(inside)], 1) if weigh else counts[:, None]
-
-
-def _directly(
-    x: Array,
-    radii: Array,
-    masks: Array,
-    k: Array,
-    others: Array,
-    partners: _Partners,
-    search: Search,
-) -> Array:
-    shape = len(partners.targets), len(masks), radii.shape[2], 2 * search.max_lag + 1
-    counts = np.zeros(shape, np.int32)
-    for epoch in np.unique(k):
-        mine = slice(*np.searchsorted(k, [epoch, epoch + 1]))
-        seed = x, radii[:, epoch - k[0]].copy(), masks, epoch, others[mine]
-        for target, order, out in zip(partners.targets, partners.orders, counts):
-            index, moved = partners.neighbors[target], partners.moved[order, mine].copy()
-            kernels.count_directly(*seed, index, moved, *search[:3], out)
-    return counts
 
 
 def divided(counts: Array, terms: Array, targets: Array) -> Array:

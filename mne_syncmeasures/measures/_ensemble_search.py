@@ -35,7 +35,7 @@ class Ensemble(NamedTuple):
     search: Search
     #: Whether each couple of epochs counts.
     kept: Array
-    #: (channels, k · n_epochs + l, times), or None if that is too large.
+    #: (channels, k · n_epochs + l, times filled up to whole lanes), or None if too large.
     neighbors: Array | None
     #: Squared, as (channels, epochs, times).
     radii: Array
@@ -69,7 +69,7 @@ def slots_of(couples: Array, n_epochs: int) -> Array:
 
 def neighbor_bytes(n_epochs: int, n: int) -> int:
     """Return the size of one channel's neighbours."""
-    return n_epochs**2 * n * np.min_scalar_type(n - 1).itemsize
+    return n_epochs**2 * kernels.whole_lanes(n) * np.min_scalar_type(n - 1).itemsize
 
 
 def searched(
@@ -82,7 +82,8 @@ def searched(
     n_epochs, n = len(kept), search.n_vectors(signals.shape[2])
     most = max(1, int(MAX_NEIGHBOR_BYTES // neighbor_bytes(n_epochs, n)))
     blocks = np.array_split(channels, -(-len(channels) // most))
-    found = np.zeros((len(blocks[0]), n_epochs**2, n), np.min_scalar_type(n - 1))
+    shape = len(blocks[0]), n_epochs**2, kernels.whole_lanes(n)
+    found = np.zeros(shape, np.min_scalar_type(n - 1))
     couples = couples_of(kept)
     for number, block in enumerate(blocks, 1):
         label = f" {number}/{len(blocks)}" if len(blocks) > 1 else ""
@@ -91,7 +92,7 @@ def searched(
         tasks = ((signals[block[row]], c, search.dim, search.delay) for row, c in work)
         results = jobs.map(kernels.nearest, tasks, len(work), "Neighbours" + label)
         for index, (row, some) in zip(results, work):
-            found[row, slots_of(some, n_epochs)] = index
+            found[row, slots_of(some, n_epochs), :n] = index
         yield Block(block, found[: len(block)], label)
 
 
@@ -107,13 +108,14 @@ def radii_and_terms(
     signals: Array, search: Search, kept: Array, block: Block, masks: Array, jobs: Jobs
 ) -> tuple[Array, Array]:
     """Return those of each channel of the block (first axis) and subset (second)."""
-    n_epochs, (n_channels, _, n) = len(kept), block.neighbors.shape
+    n_channels, n_epochs = len(block.channels), len(kept)
+    n = search.n_vectors(signals.shape[2])
     radii = np.empty((n_channels, len(masks), n_epochs, n))
     terms = np.zeros((n_channels, len(masks), n, 2 * search.max_lag + 1), np.int32)
     seconds = n_epochs * n * (search.dim + 2 * np.sum(masks.mean(1) ** 2)) * 5e-10
     chunks = split(n_epochs, seconds, least=-(-jobs.n_workers // n_channels))
     work = [(row, chunk) for row in range(n_channels) for chunk in chunks]
-    index = block.neighbors.reshape(n_channels, n_epochs, n_epochs, n)
+    index = block.neighbors.reshape(n_channels, n_epochs, n_epochs, -1)
     tasks = (
         (signals[block.channels[row]], search, chunk, index[row, chunk], kept[chunk], masks)
         for row, chunk in work
@@ -128,18 +130,15 @@ def radii_and_terms(
 def _of_some_epochs(
     x: Array, search: Search, epochs: slice, index: Array, kept: Array, masks: Array
 ) -> tuple[Array, Array]:
-    (dim, delay, max_lag, n_std), n = search, index.shape[2]
-    radii = np.empty((len(masks), len(index), n))
-    for row, k in enumerate(range(len(x))[epochs]):
-        others = masks & kept[row] & masks[:, k, None]
-        radii[:, row] = kernels.squared_radii(x, k, index[row], others, dim, delay, n_std)
+    (dim, delay, max_lag, n_std), n = search, search.n_vectors(x.shape[1])
+    others = np.ascontiguousarray(kept & masks[:, None] & masks[:, epochs, None])
+    radii = kernels.squared_radii(x, epochs.start, index, others, dim, delay, n_std)
     # No lag moves a neighbour in the middle of the epoch out of it, so those share a bin.
     m = np.arange(n)
     bins = np.cumsum((m <= max_lag) | (m >= n - max_lag))
     found = np.zeros((len(masks), n, bins[-1] + 1), np.int32)
-    for mask, out in zip(masks, found):
-        slots = np.flatnonzero(kept & mask & mask[epochs, None])
-        kernels.tally(index.reshape(-1, n), slots, bins, out)
+    for slots, out in zip(map(np.flatnonzero, others), found):
+        kernels.tally(index.reshape(-1, index.shape[2]), slots, bins, out)
     up_to = np.cumsum(found, 2, np.int32)
     lags = np.arange(max_lag, -max_lag - 1, -1)
     first, last = bins[np.maximum(lags, 0)], bins[n - 1 + np.minimum(lags, 0)]

@@ -1,0 +1,189 @@
+"""Counting how often each bit of a word is set, without taking the words apart.
+
+The counts are kept in *planes*: words that each hold one binary digit of 64 counts. A
+carry-save adder takes three words of one weight and leaves one, and one of twice the
+weight. Each level of the planes has two vectors: a sum, and a word that waits for a
+second to be added with. So a word costs one adder on average, however large the counts.
+"""
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from .distances import aligned
+from .instructions import (
+    I32,
+    I64,
+    INT,
+    NOTHING,
+    Builder,
+    Memory,
+    Register,
+    Value,
+    Vector,
+    instruction,
+    pick,
+    repeated,
+)
+from .jit import Array, filling_kernel, inline
+from .simd import LANES
+
+#: The words that `add_looked_up` adds at once.
+FAN = 16
+#: The levels that it uses, which hold four digits and no waiting word.
+FAN_LEVELS = 2
+
+_words, _counts = Vector(I64, LANES), Vector(I32, 64)
+_WORDS, _INDICES = (types.uint64,), (types.uint8, types.uint16)
+
+
+def empty_planes(n_vectors: int, n_additions: int, fanned: bool) -> tuple[Array, Array]:
+    """Return planes (levels, vectors, 2, lanes), and the digit of each level's two."""
+    digits = np.arange(n_additions.bit_length()).repeat(2)
+    if fanned:
+        digits = np.concatenate([np.arange(2 * FAN_LEVELS), 2 * FAN_LEVELS + digits])
+    planes = aligned((len(digits) // 2, n_vectors, 2, LANES), np.uint64)
+    return planes, digits.reshape(-1, 2)
+
+
+def _adder(builder: Builder, a: Value, b: Value, c: Value) -> tuple[Value, Value]:
+    """Return the sum and the carry."""
+    odd = builder.xor(a, b)
+    return builder.xor(odd, c), builder.or_(builder.and_(a, b), builder.and_(odd, c))
+
+
+@instruction(_words, _WORDS, INT)
+def load_words(builder: Builder, memory: Memory, index: Value) -> Value:
+    """Read ``LANES`` words."""
+    return memory.load(index, _words.layout)
+
+
+@instruction(NOTHING, _WORDS, INT, _words)
+def _store(builder: Builder, memory: Memory, index: Value, words: Value) -> None:
+    memory.store(index, words)
+
+
+@instruction(_words, _WORDS, INT, _words)
+def _add_to_waiting(builder: Builder, planes: Memory, at: Value, words: Value) -> Value:
+    after = builder.add(at, I64(LANES))
+    both = planes.load(at, _words.layout), planes.load(after, _words.layout)
+    total, carry = _adder(builder, *both, words)
+    planes.store(at, total)
+    planes.store(after, _words.layout(None))
+    return carry
+
+
+@inline
+def add(planes: Array, level: int, vector: int, words: Register, n_before: int) -> None:
+    """Add words to a vector of the planes, which has had so many at this level."""
+    at = (level * planes.shape[1] + vector) * 2 * LANES
+    while n_before & 1:
+        words = _add_to_waiting(planes, at, words)
+        at += planes.shape[1] * 2 * LANES
+        n_before >>= 1
+    _store(planes, at + LANES, words)
+
+
+@instruction(_words, _WORDS, INT, _WORDS, INT, _INDICES, INT, (INT,), INT)
+def add_looked_up(
+    builder: Builder,
+    planes: Memory,
+    vector: Value,
+    words: Memory,
+    origin: Value,
+    index: Memory,
+    start: Value,
+    offsets: Memory,
+    first: Value,
+) -> Value:
+    """Add ``FAN`` words to each lane of the lowest levels, and return the carry.
+
+    Word s of lane u is ``words[s, origin + m - u]``, where m is
+    ``index[start + offsets[first + s] + u]``.
+    """
+
+    def look_up(s: int) -> Value:
+        row = builder.add(start, offsets.item(builder.add(first, I64(s))))
+        base = builder.add(origin, builder.mul(words.shape[1], I64(s)))
+        found = _words.layout(ir.Undefined)
+        for u in range(LANES):
+            m = builder.zext(index.item(builder.add(row, I64(u))), I64)
+            word = words.item(builder.add(builder.add(base, m), I64(-u)))
+            found = builder.insert_element(found, word, I32(u))
+        return found
+
+    at = builder.mul(vector, I64(2 * LANES))
+    next_level = builder.add(at, builder.mul(planes.shape[1], I64(2 * LANES)))
+    places = [builder.add(p, I64(side)) for p in (at, next_level) for side in (0, LANES)]
+    digits = [planes.load(place, _words.layout) for place in places]
+
+    def carry_into(digit: int, s: int) -> Value:
+        if digit == 0:
+            return look_up(s)
+        halves = carry_into(digit - 1, s), carry_into(digit - 1, s + 2 ** (digit - 1))
+        digits[digit - 1], carry = _adder(builder, digits[digit - 1], *halves)
+        return carry
+
+    carry = carry_into(len(digits), 0)
+    for place, digit in zip(places, digits):
+        planes.store(place, digit)
+    return carry
+
+
+@instruction(NOTHING, _INDICES, INT, (INT,), INT)
+def prefetch(
+    builder: Builder, index: Memory, start: Value, offsets: Memory, first: Value
+) -> None:
+    """Start to bring into the cache what `add_looked_up` reads of ``index``."""
+    for s in range(FAN):
+        row = builder.add(start, offsets.item(builder.add(first, I64(s))))
+        address = builder.bitcast(index.pointer(row), ir.IntType(8).as_pointer())
+        kind = ir.FunctionType(ir.VoidType(), [address.type, I32, I32, I32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, I32(0), I32(3), I32(1)])
+
+
+@instruction(_counts)
+def _no_counts(builder: Builder) -> Value:
+    return _counts.layout(None)
+
+
+@instruction(_counts, _counts, types.uint64, INT)
+def _add_digit(builder: Builder, counts: Value, word: Value, digit: Value) -> Value:
+    halves = pick(
+        builder, [0] * 32 + [1] * 32, builder.bitcast(word, ir.VectorType(I32, 2))
+    )
+    single = _counts.layout([1 << place % 32 for place in range(64)])
+    is_set = builder.icmp_unsigned("==", builder.and_(halves, single), single)
+    weight = repeated(builder, builder.shl(I32(1), builder.trunc(digit, I32)), 64)
+    return builder.add(counts, builder.select(is_set, weight, _counts.layout(None)))
+
+
+@instruction(NOTHING, (types.int32,), _counts)
+def _store_counts(builder: Builder, memory: Memory, counts: Value) -> None:
+    memory.store(I64(0), counts)
+
+
+def read_out(planes: Array, digits: Array, spans: Array, out: Array) -> None:
+    """Add the counts of each word's bits to ``out``, which is flat.
+
+    Row w of ``spans`` has the first and last + 1 of the bits of word w that are wanted,
+    and where in ``out`` the first goes.
+    """
+    _read_out(planes, digits, spans.reshape(-1, 3), np.empty(64, np.int32), out)
+
+
+@filling_kernel
+def _read_out(planes: Array, digits: Array, spans: Array, found: Array, out: Array) -> None:
+    for w in range(len(spans)):
+        counts = _no_counts()
+        for level in range(len(planes)):
+            for side in range(2):
+                word = planes[level, w // LANES, side, w % LANES]
+                if word:
+                    counts = _add_digit(counts, word, digits[level, side])
+        _store_counts(found, counts)
+        first, place = spans[w, 0], spans[w, 2]
+        for bit in range(spans[w, 1] - first):
+            out[np.uint64(place + bit)] += found[np.uint64(first + bit)]

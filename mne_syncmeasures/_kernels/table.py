@@ -1,0 +1,322 @@
+"""Counting for Kramer's T (eq. 12) with many targets or lags, from a table of bits.
+
+Whether a cell is inside the radius depends on the seed alone, and all lags of a target's
+neighbour are one run of a diagonal. So the seed's cells become a table of bits, for
+``LANES`` couples at a time. For some adjacent target times, each diagonal's run is cut
+out as a word, its *window*. A target then only looks words up and counts their bits.
+
+The table is (side of the couple, word, diagonal, lane). On both sides, bit i of diagonal
+d is the cell of vector i of the first epoch and vector i + d of the second.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from . import bit_counts
+from .bit_counts import FAN, FAN_LEVELS, add, add_looked_up, load_words, prefetch
+from .distances import FAR, aligned, to_adjacent
+from .ensemble import whole_lanes
+from .instructions import Register
+from .jit import Array, filling_kernel, inline
+from .simd import LANES, at_most, first_bit, spread
+from .strips import (
+    DEPTH,
+    MARGIN,
+    STRIP,
+    TILE,
+    WORD,
+    any_below,
+    between,
+    blur,
+    cut_windows,
+    excess,
+    filled,
+    first_of,
+    interleave,
+    load_for_each_diagonal,
+    load_strip,
+    shift_in_signs,
+    store_words,
+    sweep,
+    tightest,
+    with_margins,
+)
+
+
+class Partners(NamedTuple):
+    """What the seed's slots meet. Each row of the counts is one target in one order."""
+
+    #: (channels, slots, times filled up to whole lanes)
+    neighbors: Array
+    #: The channel of each row.
+    targets: Array
+    #: (orders, the seed's slots): the target's slot.
+    moved: Array
+    #: The order of each row.
+    orders: Array
+
+
+class _Seed(NamedTuple):
+    """Rows with margins, and one more epoch that fills up the lanes."""
+
+    exact: Array
+    rough: Array
+    radii: Array
+    #: A rough distance below this is inside the radius.
+    low: Array
+    #: One above this is outside.
+    high: Array
+    couples: Array
+    #: For each group of couples, more than the numbers between the two limits.
+    doubts: Array
+    dim: int
+    delay: int
+
+
+class _Rows(NamedTuple):
+    neighbors: Array
+    #: Where each row's channel starts in them.
+    starts: Array
+    #: (orders, groups of couples, sides, lanes): where a slot starts in a channel.
+    offsets: Array
+    orders: Array
+    #: The words in a window, and the target times that it serves.
+    n_words: int
+    n_times: int
+
+
+class _Buffers(NamedTuple):
+    lanes: Array
+    low: Array
+    high: Array
+    cells: Array
+    table: Array
+    #: The empty words before each diagonal of the table.
+    margin: int
+    windows: Array
+
+
+def table_bytes(n: int) -> int:
+    """Return the size of the table for ``n`` vectors per epoch."""
+    return 4 * LANES * n * n // 8
+
+
+def windows_of(max_lag: int) -> tuple[int, int]:
+    """Return the words in a window, and the target times that it serves."""
+    n_words = (2 * max_lag + 2 * LANES + 63) // 64
+    return n_words, (64 * n_words - 2 * max_lag) // LANES * LANES
+
+
+def _seed(x: Array, radii: Array, couples: Array, dim: int, delay: int) -> _Seed:
+    absolute, relative = blur(x, dim, delay)
+    low = np.maximum(np.sqrt(radii) * (1 - relative) - absolute, 0) ** 2
+    high = (np.sqrt(radii) * (1 + relative) + absolute) ** 2
+    couples = np.pad(couples, ((0, -len(couples) % LANES), (0, 0)), constant_values=len(x))
+    x, radii, low, high = (np.pad(a, ((0, 1), (0, 0))) for a in (x, radii, low, high))
+    low, high = with_margins(low, np.float32, 0), with_margins(high, np.float32, 0)
+    doubts = (high.view(np.int32) - low.view(np.int32)).max(1).astype(int) + 1
+    doubts = doubts[couples].reshape(-1, 2 * LANES).max(1)
+    signals = with_margins(x, np.float64, FAR), with_margins(x, np.float32, np.inf)
+    radii = with_margins(radii, np.float64, 0)
+    return _Seed(*signals, radii, low, high, couples, doubts, dim, delay)
+
+
+def _buffers(n_times: int, n: int, dim: int, delay: int, max_lag: int) -> _Buffers:
+    def interleaved(length: int) -> Array:
+        return aligned((2, length + 2 * MARGIN, LANES), np.float32)
+
+    # Windows reach this many words beyond the epoch.
+    margin = (max_lag + 64) // WORD + 3
+    table = aligned((2, n // WORD + 2 * margin, 2 * (n + WORD), LANES), np.uint32)
+    cells = aligned((TILE + dim * delay, STRIP), np.float32)
+    windows = aligned((FAN, whole_lanes(n) + windows_of(max_lag)[1]), np.uint64)
+    return _Buffers(
+        interleaved(n_times), interleaved(n), interleaved(n), cells, table, margin, windows
+    )
+
+
+def _rows(partners: Partners, max_lag: int) -> _Rows:
+    _, n_slots, width = partners.neighbors.shape
+    offsets = np.pad(partners.moved * width, ((0, 0), (0, -partners.moved.shape[1] % FAN)))
+    # In the order of the windows: by side, then by lane.
+    offsets = offsets.reshape(len(offsets), -1, LANES, 2).swapaxes(2, 3).copy()
+    starts = partners.targets * (n_slots * width)
+    return _Rows(partners.neighbors, starts, offsets, partners.orders, *windows_of(max_lag))
+
+
+def count(
+    x: Array,
+    radii: Array,
+    couples: Array,
+    partners: Partners,
+    dim: int,
+    delay: int,
+    max_lag: int,
+    summed: bool,
+) -> tuple[Array, Array]:
+    """Return the counts (rows, target times, counters), and the sum of the tables.
+
+    Counter c of target time t belongs to seed time t - max_lag + c. The sum is (side of
+    the couple, the seed's vector, the other vector), or empty unless ``summed``.
+    """
+    n, n_rows = radii.shape[1], len(partners.targets)
+    seed, rows = _seed(x, radii, couples, dim, delay), _rows(partners, max_lag)
+    buffers, n_groups = _buffers(x.shape[1], n, dim, delay, max_lag), len(seed.doubts)
+    n_vectors = n_rows * rows.n_words * whole_lanes(n) // LANES
+    planes, digits = bit_counts.empty_planes(n_vectors, n_groups, True)
+    n_vectors = -(-n // WORD) * (whole_lanes(n) + WORD) if summed else 0
+    sums, sum_digits = bit_counts.empty_planes(n_vectors, n_groups, False)
+    _count(seed, rows, buffers, buffers.table.view(np.uint64), max_lag, planes, sums)
+    counts = np.zeros((n_rows, n, 2 * max_lag + 1), np.int32)
+    bit_counts.read_out(planes, digits, _spans(n_rows, n, max_lag), counts.ravel())
+    return counts, _inside(sums, sum_digits, n) if summed else np.empty(0)
+
+
+@lru_cache(2)
+def _spans(n_rows: int, n: int, max_lag: int) -> Array:
+    """Say which counters each word of the planes holds, in the order of `_add_rows`."""
+    (n_words, n_times), n_lags = windows_of(max_lag), 2 * max_lag + 1
+    t, word = np.arange(whole_lanes(n)), np.arange(n_words)[:, None, None]
+    counter = 64 * word - t % n_times
+    first, stop = np.clip(-counter, 0, 64), np.clip(n_lags - counter, 0, 64) * (t < n)
+    spans = np.empty((n_words, n_rows, len(t), 3), int)
+    spans[..., 0], spans[..., 1] = first, stop
+    spans[..., 2] = (np.arange(n_rows)[:, None] * n + t) * n_lags + counter + first
+    blocks = np.split(spans, range(n_times, len(t), n_times), 2)
+    return np.concatenate([block.reshape(-1, 3) for block in blocks])
+
+
+def _inside(sums: Array, digits: Array, n: int) -> Array:
+    n_diagonals = whole_lanes(n) + WORD
+    found = np.zeros((2, -(-n // WORD), n_diagonals, 2, WORD), np.int32)
+    spans = np.zeros((found.size // 64, LANES // 2, 3), int)
+    spans[..., 1], spans[..., 2] = 64, np.arange(0, found.size, 64)[:, None]
+    bit_counts.read_out(sums, digits, spans, found.ravel())
+    by_bit = (found[..., 0, :] + found[..., 1, :]).swapaxes(2, 3)
+    cells = np.stack([by_bit[:, :, b, WORD - b :][..., :n] for b in range(WORD)], 2)
+    first, second = cells.reshape(2, -1, n)[:, :n]
+    return np.array([first, second.T])
+
+
+@filling_kernel
+def _count(
+    seed: _Seed,
+    rows: _Rows,
+    buffers: _Buffers,
+    words: Array,
+    max_lag: int,
+    planes: Array,
+    sums: Array,
+) -> None:
+    """Fill the table for each group of couples, and add it to ``sums`` and ``planes``."""
+    n, width = seed.radii.shape[1] - 2 * MARGIN, rows.neighbors.shape[2]
+    _, depth, n_diagonals, _ = words.shape
+    for group in range(len(seed.doubts)):
+        _fill(seed, group, buffers)
+        vector = 0
+        for side in range(2 if sums.shape[1] else 0):
+            for i in range(0, n, WORD):
+                at = (side * depth + buffers.margin + i // WORD) * n_diagonals + n - i
+                for d in range(0, width + WORD, 2):
+                    add(sums, 0, vector, load_words(words, (at + d) * LANES // 2), group)
+                    vector += 1
+        _add_rows(rows, group, n, max_lag, buffers, planes)
+
+
+@inline
+def _add_rows(
+    rows: _Rows, group: int, n: int, max_lag: int, buffers: _Buffers, planes: Array
+) -> None:
+    """Count the windows that each row points to, for a few target times at a time."""
+    index, starts, offsets, orders, n_words, n_times = rows
+    table, windows, width, vector = buffers.table, buffers.windows, index.shape[2], 0
+    for top in range(0, width, n_times):
+        length = n_times if top + n_times < width else width - top
+        for word in range(n_words):
+            bit = buffers.margin * WORD + top - max_lag + 64 * word
+            for place in range(0, width + length, LANES):
+                # A neighbour e later is on diagonal e, or on -e of the other side.
+                e = place - top - length
+                cut_windows(table, WORD + n + e, 1, bit, 0, windows, place)
+                other, below = table.shape[1] * WORD + bit + e, LANES * windows.shape[1]
+                cut_windows(table, WORD + n - e, -1, other, 1, windows, below + place)
+            for row in range(len(starts)):
+                # Shuffled slots lie all over the memory.
+                ahead = row + 2 if row + 2 < len(starts) else row
+                first = (orders[ahead] * offsets.shape[1] + group) * FAN
+                prefetch(index, starts[ahead] + top, offsets, first)
+                prefetch(index, starts[ahead] + top + length - 1, offsets, first)
+                first, start = (
+                    (orders[row] * offsets.shape[1] + group) * FAN,
+                    starts[row] + top,
+                )
+                for t in range(0, length, LANES):
+                    carry = add_looked_up(
+                        planes,
+                        vector,
+                        windows,
+                        length - t,
+                        index,
+                        start + t,
+                        offsets,
+                        first,
+                    )
+                    add(planes, FAN_LEVELS, vector, carry, group)
+                    vector += 1
+
+
+@inline
+def _limits(limits: Array, at: int, side: int) -> Register:
+    """Read those of a strip: of its columns for side 1, or else of its row."""
+    return load_strip(limits, at) if side else load_for_each_diagonal(limits, at)
+
+
+@inline
+def _fill(seed: _Seed, group: int, buffers: _Buffers) -> None:
+    """Set the bit of each cell inside the radius, for one group of couples.
+
+    A rough distance sets its bit if it is below the lower limit. Where one is only just
+    above that, the cells between the two limits are computed exactly.
+    """
+    lanes, low, high, cells, table, margin, _ = buffers
+    n, first, couples = low.shape[1] - 2 * MARGIN, group * LANES, seed.couples
+    interleave(seed.rough, couples, first, lanes)
+    interleave(seed.low, couples, first, low)
+    interleave(seed.high, couples, first, high)
+    for top in range(0, n, TILE):
+        bottom = top + TILE if top + TILE < n else n
+        for d in range((n - bottom) // DEPTH * DEPTH + 1 - n, n - top, DEPTH):
+            start = top if top + d + DEPTH > 0 else 1 - DEPTH - d
+            stop = bottom if bottom + d < n else n - d
+            sweep(lanes, start, start + d, stop - start, seed.dim, seed.delay, cells)
+            for part in range(2 * (start // WORD), 2 * ((stop - 1) // WORD + 1)):
+                side, word = part & 1, part >> 1
+                begin = word * WORD if word * WORD > start else start
+                end = (word + 1) * WORD if (word + 1) * WORD < stop else stop
+                limits = (MARGIN + side * (low.shape[1] + d)) * LANES
+                bits, least = filled(0.0), first_of(filled(np.inf))
+                for i in range(end - 1, begin - 1, -1):
+                    strip = load_strip(cells, (i - start) * STRIP)
+                    over = excess(strip, _limits(low, limits + i * LANES, side))
+                    bits, least = shift_in_signs(bits, over), tightest(least, over)
+                row = (side * table.shape[1] + margin + word) * table.shape[2]
+                store_words(table, (row + WORD + n + d) * LANES, bits, begin % WORD)
+                for i in range(begin, end if any_below(least, seed.doubts[group]) else 0):
+                    unsure = between(
+                        _limits(low, limits + i * LANES, side),
+                        load_strip(cells, (i - start) * STRIP),
+                        _limits(high, limits + i * LANES, side),
+                    )
+                    while unsure:
+                        cell = first_bit(unsure)
+                        unsure &= unsure - 1
+                        lane, j = cell % LANES, i + d + cell // LANES
+                        k, other = couples[first + lane, 0], couples[first + lane, 1]
+                        a, b = k * lanes.shape[1] + MARGIN, other * lanes.shape[1] + MARGIN
+                        exact = to_adjacent(seed.exact, a + i, b + j, seed.dim, seed.delay)
+                        at = other * low.shape[1] + j if side else k * low.shape[1] + i
+                        inside = at_most(exact, spread(seed.radii, MARGIN + at)) & 1
+                        place = side, margin + word, WORD + n + j - i, lane
+                        table[place] |= inside << i % WORD
