@@ -16,6 +16,7 @@ lint: $(VENV)/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 doc: $(VENV)/has-doc
 	$(BIN)/sphinx-build -q -W --keep-going doc doc/_build

@@ -22,10 +22,11 @@ from .results.reducing import (
     average_regions,
     peak_lag,
 )
+from .results.tested import SurrogateTest
 from .results.time_lag import TimeLagConnectivity
 from .stats.group import group_test
 from .stats.surrogates import make_surrogates
-from .stats.testing import SurrogateTest, surrogate_test
+from .stats.testing import surrogate_test
 from .stats.thresholds import coherence_threshold, rayleigh_threshold
 
 __version__: str

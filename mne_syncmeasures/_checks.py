@@ -7,10 +7,11 @@ import warnings
 from collections.abc import Iterable, Sequence
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
+_T = TypeVar("_T", bound=str | None)
 _PACKAGE = str(Path(__file__).parent)
 
 
@@ -22,21 +23,21 @@ def warn(message: str) -> None:
     warnings.warn(message, RuntimeWarning, stacklevel=level)
 
 
-def listing(names: Iterable[Any], most: int = 10) -> str:
+def listing(names: Iterable[object], most: int = 10) -> str:
     """Quote the first few names."""
     quoted = [repr(name) for name in names]
     rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + rest
 
 
-def suggestion(value: Any, known: Iterable[Any]) -> str:
+def suggestion(value: object, known: Iterable[object]) -> str:
     """Return " Did you mean ...?" if one of the known names is close."""
     folded = {name.lower(): name for name in known if isinstance(name, str)}
     close = difflib.get_close_matches(str(value).lower(), folded, n=1, cutoff=0.5)
     return f" Did you mean {folded[close[0]]!r}?" if close else ""
 
 
-def choice(value: Any, name: str, allowed: Sequence[str | None]) -> Any:
+def choice(value: _T, name: str, allowed: Sequence[str | None]) -> _T:
     """Check that the value is one of the allowed names."""
     if not isinstance(value, str | None) or value not in allowed:
         raise ValueError(
@@ -46,15 +47,15 @@ def choice(value: Any, name: str, allowed: Sequence[str | None]) -> Any:
     return value
 
 
-def methods(value: Any, allowed: Iterable[str]) -> tuple[str, ...]:
+def methods(value: str | Sequence[str], allowed: Iterable[str]) -> tuple[str, ...]:
     """Check one method or a list of them."""
-    names = list(value) if isinstance(value, list | tuple) else [value]
+    names = list(value) if isinstance(value, list | tuple) else [cast(str, value)]
     if not names:
         raise ValueError(f"method is empty. Choose from {listing(allowed)}.")
     return tuple(choice(name, "method", list(allowed)) for name in names)
 
 
-def flag(value: Any, name: str) -> bool:
+def flag(value: object, name: str) -> bool:
     """Check a boolean: a string such as "mean" or "omit" would pass for True."""
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, got {value!r}.")
@@ -62,7 +63,7 @@ def flag(value: Any, name: str) -> bool:
 
 
 def number(
-    value: Any, name: str, *, least: float = -math.inf, above: float = -math.inf
+    value: object, name: str, *, least: float = -math.inf, above: float = -math.inf
 ) -> float:
     """Check a finite real number."""
     if isinstance(value, bool) or not isinstance(value, Real):
@@ -77,21 +78,21 @@ def number(
     return result
 
 
-def probability(value: Any, name: str) -> float:
+def probability(value: object, name: str) -> float:
     """Check a number strictly between 0 and 1."""
-    if not 0 < number(value, name) < 1:
+    if not 0 < (result := number(value, name)) < 1:
         raise ValueError(f"{name} must lie between 0 and 1, got {value}.")
-    return float(value)
+    return result
 
 
-def count(value: Any, name: str, least: int = 1) -> int:
+def count(value: object, name: str, least: int = 1) -> int:
     """Check a whole number."""
     if number(value, name) % 1:
         raise ValueError(f"{name} must be a whole number, got {value}.")
     return int(number(value, name, least=least))
 
 
-def samples(value: Any, name: str, least: int = 1) -> int:
+def samples(value: object, name: str, least: int = 1) -> int:
     """Check a length that is given in samples."""
     if number(value, name) % 1:
         raise ValueError(
@@ -101,14 +102,21 @@ def samples(value: Any, name: str, least: int = 1) -> int:
     return count(value, name, least)
 
 
-def unused(when: str, **options: Any) -> None:
+def embedding(dim: int, delay: int, theiler: int | None = 0) -> tuple[int, int, int]:
+    """Check ``dim``, ``delay`` and ``theiler``, for which None is a vector's length."""
+    dim, delay = samples(dim, "dim"), samples(delay, "delay")
+    theiler = (dim - 1) * delay if theiler is None else samples(theiler, "theiler", 0)
+    return dim, delay, theiler
+
+
+def unused(when: str, **options: object) -> None:
     """Refuse options that would be ignored."""
     for name, value in options.items():
         if value is not None:
             raise ValueError(f"{name} has no meaning {when}. Leave it out.")
 
 
-def generator(rng: Any) -> np.random.Generator:
+def generator(rng: object) -> np.random.Generator:
     """Turn a seed into a generator."""
     if not isinstance(rng, int | np.integer | np.random.Generator | None):
         raise TypeError(
@@ -117,7 +125,7 @@ def generator(rng: Any) -> np.random.Generator:
     return np.random.default_rng(rng)
 
 
-def position(channel: Any, names: Sequence[str], argument: str) -> int:
+def position(channel: object, names: Sequence[str], argument: str) -> int:
     """Find a channel that is given by name or by position."""
     if isinstance(channel, str):
         if channel not in names:

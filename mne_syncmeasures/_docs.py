@@ -4,7 +4,6 @@ import inspect
 import re
 import textwrap
 from collections.abc import Callable
-from typing import Any
 
 _DATA = """\
 data : mne.io.Raw | mne.Epochs | ndarray
@@ -79,7 +78,7 @@ verbose : bool | str | int | None
     MNE's log level for this call. False hides the progress bar."""
 
 
-def fill(function: Callable[..., Any], options: str = _SHARED) -> str:
+def fill(function: Callable[..., object], options: str = _SHARED) -> str:
     """Return the docstring with its placeholders filled.
 
     ``%(shared)s`` gets those of the options that the function has.

@@ -59,7 +59,7 @@ def _run(path: Path | None, folder: Path) -> None:
     values = np.ma.masked_invalid(con.get_data(), copy=False)
     rise = values.max(axis=-1) - np.ma.median(values, axis=-1)
     rise[..., con.lags < 0] = np.ma.masked  # of a pair's two orders, take the leader first
-    i, j, row = np.unravel_index(rise.argmax(), rise.shape)
+    i, j, row = map(int, np.unravel_index(rise.argmax(), rise.shape))
     peak = values[i, j, row].argmax()
     seed, target, lag, moment = (con.names[i], con.names[j], con.lags[row], con.times[peak])
     leader = "neither leads" if lag == 0 else f"{seed} leads"

@@ -82,11 +82,6 @@ def test_measures_share_one_signature():
             assert all(defaults.setdefault(o.name, o) == o for o in shared)
 
 
-def test_kernels_import_nothing_from_above():
-    for path in (Path(ms.__file__).parent / "_kernels").glob("*.py"):
-        assert not re.search(r"^\s*(from|import) (mne|\.\.)", path.read_text(), re.M), path
-
-
 def test_the_demo_finds_the_simulated_coupling(tmp_path):
     printed = python("-W", "error", "-m", "mne_syncmeasures.demo", cwd=tmp_path).stdout
     assert re.search(r"lag \+0.040 s \(Pz leads\)", printed)

@@ -1,6 +1,5 @@
 """From ``picks`` and ``indices`` to nodes and pairs."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import mne
@@ -76,39 +75,3 @@ def nodes_and_pairs(
         nodes = sorted(nodes + outside)
     place = {channel: node for node, channel in enumerate(nodes)}
     return nodes, np.array([[place[c] for c in side] for side in (seeds, targets)])
-
-
-@dataclass(frozen=True)
-class Pairs:
-    """The pairs to compute, and the rows of the result that they fill.
-
-    A pair that is not directed is computed once, the way round that comes first.
-    """
-
-    seeds: Array
-    targets: Array
-    #: The row of each computed pair.
-    home: Array
-    #: For each row, the first row with the same pair, and with the same either way.
-    same: Array
-    either: Array
-    #: Whether the row is the reverse of its ``either`` row.
-    reverse: Array
-
-    @classmethod
-    def build(cls, seeds: Array, targets: Array, directed: bool) -> "Pairs":
-        """Plan the rows, given as positions among the channels that are read."""
-        size = max(seeds.max(), targets.max()) + 1
-
-        def first_row(a: Array, b: Array) -> Array:
-            _, first, inverse = np.unique(
-                a * size + b, return_index=True, return_inverse=True
-            )
-            return first[inverse]
-
-        same = first_row(seeds, targets)
-        either = first_row(np.minimum(seeds, targets), np.maximum(seeds, targets))
-        needed = (same if directed else either) == np.arange(len(seeds))
-        home = np.flatnonzero(needed & ((seeds != targets) | (size == 1)))
-        home = home[np.argsort(seeds[home], kind="stable")]
-        return cls(seeds[home], targets[home], home, same, either, seeds != seeds[either])

@@ -5,18 +5,20 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache, partial
-from typing import Any
+from typing import TypeVar
 
 import joblib
 import numpy as np
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
+from .. import _checks as checks
 from .._typing import Array
 
 #: Rough seconds of work in one task. Ctrl-C takes effect between tasks.
 TASK_SECONDS = 0.1
 _BAR_DELAY = 1.5
+_R = TypeVar("_R")
 
 
 @cache
@@ -26,7 +28,7 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def single_threaded_blas() -> AbstractContextManager[Any]:
+def single_threaded_blas() -> AbstractContextManager[object]:
     """Keep BLAS from competing with the jobs, and its sums in one order."""
     return _thread_pools().limit(limits=1, user_api="blas")
 
@@ -60,7 +62,7 @@ class Jobs:
         self._stop = [False]
 
     @classmethod
-    def start(cls, n_jobs: Any) -> "Jobs":
+    def start(cls, n_jobs: object) -> "Jobs":
         """Follow ``n_jobs``, any active ``joblib.parallel_config`` and MNE's log."""
         if not isinstance(n_jobs, int | np.integer | None) or n_jobs == 0:
             raise ValueError(
@@ -73,9 +75,20 @@ class Jobs:
         jobs.shares_memory = n_workers == 1 or getattr(backend, "uses_threads", False)
         return jobs
 
+    def apart(self) -> "Jobs":
+        """Return the same workers, with messages of their own."""
+        jobs = Jobs(self.n_workers, self.show_progress)
+        jobs.shares_memory, jobs._stop = self.shares_memory, self._stop
+        return jobs
+
     def warn(self, message: str) -> None:
         """Have this warning raised once, when the work is done."""
         self.warnings[message] = None
+
+    def raise_warnings(self) -> None:
+        """Warn of all that was collected."""
+        for message in self.warnings:
+            checks.warn(message)
 
     def report(self, name: str, value: float) -> None:
         """Add a diagnostic to the result's attrs."""
@@ -88,11 +101,11 @@ class Jobs:
 
     def map(
         self,
-        function: Callable[..., Any],
-        tasks: Iterable[tuple[Any, ...]],
+        function: Callable[..., _R],
+        tasks: Iterable[tuple[object, ...]],
         n_tasks: int,
         label: str,
-    ) -> Iterator[Any]:
+    ) -> Iterator[_R]:
         """Yield ``function(*task)`` in order. Tasks are made as they are needed."""
         if self.n_workers > 1 and n_tasks > 1:
             results = self._in_parallel(function, tasks)
@@ -105,8 +118,8 @@ class Jobs:
             yield result
 
     def _in_parallel(
-        self, function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]
-    ) -> Iterator[Any]:
+        self, function: Callable[..., _R], tasks: Iterable[tuple[object, ...]]
+    ) -> Iterator[_R]:
         # Dask would scatter separate arguments, and lose them with their worker.
         calls = (joblib.delayed(partial(function, *task))() for task in tasks)
         results = joblib.Parallel(
@@ -124,11 +137,11 @@ class Jobs:
 
     def map_nested(
         self,
-        function: Callable[..., Iterable[Any]],
-        tasks: Iterable[tuple[Any, ...]],
+        function: Callable[..., Iterable[_R]],
+        tasks: Iterable[tuple[object, ...]],
         n_tasks: int,
         label: str,
-    ) -> Iterator[Any]:
+    ) -> Iterator[_R]:
         """Chain what ``function(*task, jobs)`` yields, for tasks with tasks inside.
 
         Many tasks are spread over the workers. Few are run in turn, and the workers
@@ -142,8 +155,8 @@ class Jobs:
                     self.reports.setdefault(name, []).extend(values)
                 yield from results
             return
-        inner = Jobs(self.n_workers, self.show_progress and n_tasks == 1)
-        inner.shares_memory, inner._stop = self.shares_memory, self._stop
+        inner = self.apart()
+        inner.show_progress &= n_tasks == 1
         inner.warnings, inner.reports = self.warnings, self.reports
         if self.show_progress and n_tasks > 1:
             tasks = tqdm(tasks, label, n_tasks, delay=_BAR_DELAY, unit="task")
@@ -159,7 +172,7 @@ class Jobs:
         seeds: Array,
         targets: Array,
         seconds: float,
-        *options: Any,
+        *options: object,
     ) -> Array:
         """Run ``function(*x, *y, seeds, targets, *options)`` on chunks of pairs.
 
@@ -167,7 +180,7 @@ class Jobs:
         """
         chunks = split(len(seeds), seconds)
 
-        def task(chunk: slice) -> tuple[Any, ...]:
+        def task(chunk: slice) -> tuple[object, ...]:
             if self.shares_memory or len(chunks) == 1:
                 return *x, *y, seeds[chunk], targets[chunk], *options
             a, new_seeds = np.unique(seeds[chunk], return_inverse=True)
@@ -180,8 +193,8 @@ class Jobs:
 
 
 def _run_alone(
-    function: Callable[..., Iterable[Any]], stop: list[bool], *task: Any
-) -> tuple[list[Any], Jobs]:
+    function: Callable[..., Iterable[_R]], stop: list[bool], *task: object
+) -> tuple[list[_R], Jobs]:
     jobs = Jobs()
     jobs._stop = stop
     return list(function(*task, jobs)), jobs

@@ -7,8 +7,8 @@ import numpy as np
 
 from .. import _checks as checks
 from .._typing import Array
-from .estimator import Estimator
 from .request import Request
+from .traits import Axes, Traits
 
 #: Windows that need no context are spread over about this many blocks.
 _N_BLOCKS = 32
@@ -48,38 +48,38 @@ class Block:
         return (self.start, self.stop) == self.span
 
 
-def count_times(request: Request, estimator: Estimator) -> int | None:
+def count_times(request: Request, axes: Axes) -> int | None:
     """Return the length of the result's time axis, if it has one."""
     n_times = request.stop - request.start
     if request.window:
         return (n_times - request.window) // request.step + 1
-    return n_times - estimator.extent if estimator.resolved_by else None
+    return n_times - axes.extent if axes.resolved_by else None
 
 
 class Layout:
     """The blocks of one call, in the order of epochs and time."""
 
-    def __init__(self, request: Request, estimator: Estimator) -> None:
-        self._request, self._estimator = request, estimator
-        source = request.source
+    def __init__(self, request: Request, traits: Traits, n_epochs: int) -> None:
+        self._request, self._traits, self._n_epochs = request, traits, n_epochs
+        source, axes = request.source, traits.axes
         self.times: Array | None = None
-        if (n_times := count_times(request, estimator)) is not None:
-            centre = (request.window - 1 if request.window else estimator.extent) / 2
+        if (n_times := count_times(request, axes)) is not None:
+            centre = (request.window - 1 if request.window else axes.extent) / 2
             starts = request.start + np.arange(n_times) * (request.step or 1)
             self.times = source.time(starts + centre)
-        self.stacked = estimator.pooled and request.average and source.is_epochs
-        self.n_stacked = source.n_epochs if self.stacked else 1
+        self.stacked = traits.scope.pooled and request.average and source.is_epochs
+        self.n_stacked = n_epochs if self.stacked else 1
         blocks = [block for span in self._usable() for block in self._blocks(*span)]
         if not blocks:
             raise ValueError(
                 f"Every window of {request.window} samples touches a BAD or EDGE "
                 "annotation. Shorten window, or pass reject_by_annotation=False."
             )
-        if estimator.pooled and self.times is None:
+        if traits.scope.pooled and self.times is None:
             blocks = _merged(blocks)
         self.spans = list(dict.fromkeys(block.analysed for block in blocks))
         self.blocks_per_epoch = len(blocks)
-        epochs = [None] if self.stacked else range(source.n_epochs)
+        epochs = [None] if self.stacked else range(n_epochs)
         self.blocks = [replace(b, epoch=epoch) for epoch in epochs for b in blocks]
         n_segments = sum(cut.closes for block in blocks for cut in block.cuts)
         #: Whether several segments go into one value.
@@ -89,7 +89,7 @@ class Layout:
 
     def _usable(self) -> list[tuple[tuple[int, int], tuple[int, int]]]:
         """Pair each span that is long enough with its analysed part."""
-        request, estimator = self._request, self._estimator
+        request, needs = self._request, self._traits.needs
         spans = [
             ((start, stop), (max(start, request.start), min(stop, request.stop)))
             for start, stop in request.spans
@@ -103,33 +103,31 @@ class Layout:
         usable = [
             (span, part)
             for span, part in spans
-            if part[1] - part[0] >= estimator.min_samples
-            and span[1] - span[0] >= estimator.min_span
+            if part[1] - part[0] >= needs.samples and span[1] - span[0] >= needs.span
         ]
-        needed = max(estimator.min_samples, estimator.min_span)
+        needed = max(needs.samples, needs.span)
         if not usable:
             longest = max(stop - start for _, (start, stop) in spans)
             holder = "each epoch" if request.source.is_epochs else "the longest good span"
             raise ValueError(
-                f"Too few samples: {needed} are needed for {estimator.needs}, but "
+                f"Too few samples: {needed} are needed for {needs.reason}, but "
                 f"{holder} has {longest} between tmin and tmax. Use longer data or "
                 "change these options."
             )
         if len(usable) < len(spans) and (not request.window or needed > request.window):
             checks.warn(
                 f"Skipped {len(spans) - len(usable)} of {len(spans)} good spans: they "
-                f"are shorter than the {needed} samples needed for {estimator.needs}."
+                f"are shorter than the {needed} samples needed for {needs.reason}."
             )
         return usable
 
     def _blocks(self, span: tuple[int, int], part: tuple[int, int]) -> list[Block]:
-        request, estimator = self._request, self._estimator
+        request, (pad, size, _) = self._request, self._traits.blocks
         cuts = self._windows(*part) if request.window else self._pieces(*part)
-        pad, size = estimator.pad, estimator.block
         if pad and span[1] - span[0] <= 2 * size + 2 * pad:
             pad = size = span[1] - span[0]
         elif not pad and request.window:
-            n_epochs = 1 if self.stacked else request.source.n_epochs
+            n_epochs = 1 if self.stacked else self._n_epochs
             share = (request.stop - request.start) * n_epochs // _N_BLOCKS
             size = max(1, min(size // self.n_stacked, share))
         blocks = []
@@ -152,13 +150,11 @@ class Layout:
         ]
 
     def _pieces(self, start: int, stop: int) -> list[Cut]:
-        estimator, length = self._estimator, stop - start
-        if estimator.resolved_by:
+        axes, length = self._traits.axes, stop - start
+        if axes.resolved_by:
             first = start - self._request.start
-            return [
-                Cut(start, stop, length, slice(first, first + length - estimator.extent))
-            ]
-        size, overlap = estimator.block, estimator.piece_overlap
+            return [Cut(start, stop, length, slice(first, first + length - axes.extent))]
+        _, size, overlap = self._traits.blocks
         if overlap is None or length <= 2 * size:
             return [Cut(start, stop, length)]
         starts = range(start, stop - size, size)

@@ -1,17 +1,19 @@
-"""The decorator that makes a public function of a measure's definition."""
+"""The decorators that make public functions, and a measure of its definition."""
 
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+from dataclasses import replace
+from typing import Any, ParamSpec, TypeVar, cast
 
 import mne
 
 from .. import _checks as checks
 from .._docs import fill
-from .._typing import Container
+from .._typing import Data, PerMethod, Result
 from .analysis import Analysis
-from .jobs import interruptible, single_threaded_blas
+from .jobs import Jobs, interruptible, single_threaded_blas
+from .plan import Plan
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -33,25 +35,43 @@ def public(function: Callable[_P, _R]) -> Callable[_P, _R]:
     return call
 
 
-def measure(define: Callable[_P, Analysis]) -> Callable[_P, Container]:
+def per_method(function: Callable[_P, _R | list[_R]]) -> PerMethod[_P, _R]:
+    """Make a public function that gives a list only for a list of methods."""
+    return cast(PerMethod[_P, _R], public(function))
+
+
+def measure(define: Callable[_P, Analysis]) -> PerMethod[_P, Result]:
     """Run the `Analysis` that a definition returns. `analysis_of` gets it unrun."""
+    signature = inspect.signature(define)
+    defaults = {name: option.default for name, option in signature.parameters.items()}
+    recorded = [name for name in defaults if name not in ("data", "n_jobs", "verbose")]
+
+    def describe(*args: _P.args, **kwargs: _P.kwargs) -> Analysis:
+        options = {name: kwargs.get(name, defaults[name]) for name in recorded}
+        return replace(define(*args, **kwargs), options=options)
 
     @functools.wraps(define)
-    def run(*args: _P.args, **kwargs: _P.kwargs) -> Container:
-        return define(*args, **kwargs).run()
+    def run(*args: _P.args, **kwargs: _P.kwargs) -> Result | list[Result]:
+        analysis, jobs = describe(*args, **kwargs), Jobs.start(kwargs.get("n_jobs"))
+        analysis.check_memory()
+        plan = Plan(analysis, jobs)
+        tables = plan.tables(plan.traits.kinds, plan.compute(jobs), jobs)
+        results = [table.pack() for table in tables]
+        jobs.raise_warnings()
+        return results if analysis.gives_list else results[0]
 
-    function: Any = public(run)
-    function._define = define
-    function.__annotations__ = define.__annotations__ | {"return": Container}
-    function.__signature__ = inspect.signature(define).replace(return_annotation=Container)
+    function: Any = per_method(run)
+    function._define = describe
+    function.__annotations__ = define.__annotations__ | {"return": Result}
+    function.__signature__ = signature.replace(return_annotation=Result)
     return function
 
 
-def analysis_of(function: Any, data: Any, **options: Any) -> Analysis:
+def analysis_of(function: Callable[..., object], data: Data, **options: object) -> Analysis:
     """Return what a measure, or a `functools.partial` of one, would run."""
     if isinstance(function, functools.partial):
         return analysis_of(function.func, data, **(function.keywords | options))
-    if not hasattr(function, "_define"):
+    if (define := getattr(function, "_define", None)) is None:
         raise TypeError(
             "measure must be one of this package's measures, the function itself, such "
             f"as mne_syncmeasures.coherence. Pass its options beside it. Got {function!r}."
@@ -62,4 +82,4 @@ def analysis_of(function: Any, data: Any, **options: Any) -> Analysis:
             f"{name} is no option of {function.__name__}, nor of the calling function."
             + checks.suggestion(name, [*known, "n_surrogates", "rng"])
         )
-    return function._define(data, **options)
+    return define(data, **options)

@@ -3,18 +3,33 @@
 from dataclasses import dataclass, replace
 from itertools import groupby
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _checks as checks
 from .._kernels.scan import is_flat, moments
 from .._typing import Array
-from .estimator import BLOCK, Estimator
 from .layout import Block, Layout
 from .request import Request
+from .source import Samples
+from .traits import BLOCK, Traits
 
 #: A variation this small against the values is what rounding leaves of a constant.
 _ROUNDING = 1e-12
+
+
+class Channels(NamedTuple):
+    """The channels that are read."""
+
+    names: list[str]
+    #: Their positions in the data, and the places among them of those to condition on.
+    positions: list[int]
+    given: Array
+    #: What they are divided by: each one's SD around the means of its spans.
+    scales: Array
+    #: Standardized samples that stay this close together are flat.
+    tolerance: Array
 
 
 class Reader:
@@ -24,60 +39,58 @@ class Reader:
     other. Each good span of a Raw loses its own mean.
     """
 
-    def __init__(self, request: Request, estimator: Estimator, channels: list[int]) -> None:
-        self.source = source = request.source
-        self.names = [source.names[channel] for channel in channels]
-        source.load(np.array(channels))
-        if source.n_epochs < estimator.min_epochs:
+    def __init__(self, request: Request, traits: Traits, samples: Samples) -> None:
+        self._source, self.samples = request.source, samples
+        self._names = names = [request.source.names[c] for c in samples.channels]
+        if samples.n_epochs < (least := max(traits.needs.epochs, request.min_epochs)):
             raise ValueError(
-                f"Too few epochs: at least {estimator.min_epochs} are needed, but the "
-                f"data has {source.n_epochs}."
+                f"Too few epochs: at least {least} are needed, but the data has "
+                f"{samples.n_epochs}."
             )
-        self.layout = Layout(request, estimator)
-        self.scales, self.tolerance = np.ones(len(channels)), -np.ones(len(channels))
-        self._evoked: Array | None = None
-        if not source.holds_events:
+        self.layout = Layout(request, traits, samples.n_epochs)
+        self._means: dict[tuple[int, int], Array] = {}
+        scales, tolerance = np.ones(len(names)), -np.ones(len(names))
+        if not request.source.holds_events:
             # What a filter or an event threshold gives must not depend on tmin and tmax.
             whole = {span: span for span in request.spans}
             analysed = {block.span: block.analysed for block in self.layout.blocks}
-            self._measure(whole if estimator.pad else analysed)
-        if estimator.subtract_evoked and source.n_epochs > 1:
-            self._find_evoked()
-        estimator.bind(channels, self.scales)
+            ranges = whole if traits.blocks.pad else analysed
+            self._means, scales, tolerance = self._measure(ranges)
+        given = np.array([samples.channels.index(c) for c in traits.scope.given], int)
+        self.channels = Channels(names, samples.channels, given, scales, tolerance)
+        removes = request.subtract_evoked and samples.n_epochs > 1
+        self.evoked = self._find_evoked() if removes else None
 
-    def _measure(self, ranges: dict[tuple[int, int], tuple[int, int]]) -> None:
-        """Find means and scales from a range of each span, and refuse flat channels."""
+    def _measure(
+        self, ranges: dict[tuple[int, int], tuple[int, int]]
+    ) -> tuple[dict[tuple[int, int], Array], Array, Array]:
+        """Find means, scales and tolerances from a range of each span."""
         counts, means, squares = zip(*(self._scan(*part) for part in ranges.values()))
-        self._means = dict(zip(ranges, means))
-        #: Each channel's SD around the means of its spans.
-        self.scales = np.sqrt(np.sum(squares, axis=0) / sum(counts))
-        size = np.maximum(np.abs(means).max(axis=0), self.scales)
-        flat = self.scales <= _ROUNDING * size
-        if flat.any():
+        scales = np.sqrt(np.sum(squares, axis=0) / sum(counts))
+        size = np.maximum(np.abs(means).max(axis=0), scales)
+        if (flat := scales <= _ROUNDING * size).any():
             raise ValueError(
-                f"Flat throughout: {checks.listing(np.array(self.names)[flat].tolist())}. "
+                f"Flat throughout: {checks.listing(np.array(self._names)[flat].tolist())}. "
                 "Mark such channels in info['bads'], or leave them out with picks."
             )
-        #: Standardized samples that stay this close together are flat.
-        self.tolerance = _ROUNDING * size / self.scales
+        return dict(zip(ranges, means)), scales, _ROUNDING * size / scales
 
-    def _find_evoked(self) -> None:
-        x = self.source.read(None, 0, self.source.n_times)
-        self._evoked = x.mean(1, keepdims=True)
+    def _find_evoked(self) -> Array:
+        x = self.samples.read(None, 0, self._source.n_times)
+        tolerance = self.channels.tolerance * self.channels.scales
         # Subtracting it would hide an epoch that is flat.
         for block in self.layout.blocks[: self.layout.blocks_per_epoch]:
             for cut in block.cuts:
                 start, stop = block.start + cut.start, block.start + cut.stop
-                refuse_flat(
-                    is_flat(x, start, stop, self.tolerance * self.scales), self.names
-                )
+                refuse_flat(is_flat(x, start, stop, tolerance), self._names)
+        return x.mean(1, keepdims=True)
 
     def _scan(self, first: int, last: int) -> tuple[int, Array, Array]:
         """Return the count, mean and summed squared deviations of one span."""
-        count, mean, squares = 0, np.zeros(len(self.names)), np.zeros(len(self.names))
-        size = max(64, BLOCK // self.source.n_epochs)
+        count, mean, squares = 0, np.zeros(len(self._names)), np.zeros(len(self._names))
+        size = max(64, BLOCK // self.samples.n_epochs)
         for start in range(first, last, size):
-            x = self.source.read(None, start, min(last, start + size))
+            x = self.samples.read(None, start, min(last, start + size))
             new_mean, new_squares = moments(x.reshape(len(x), -1))
             if not np.isfinite(new_mean).all():
                 self._refuse(x, start)
@@ -90,24 +103,24 @@ class Reader:
     def _refuse(self, x: Array, start: int) -> None:
         channel, epoch, sample = np.argwhere(~np.isfinite(x))[0]
         place, way_out = "", "cover the time with a BAD annotation"
-        if self.source.is_epochs:
+        if self._source.is_epochs:
             place, way_out = f" of epoch {epoch}", "drop the epoch"
         raise ValueError(
-            f"Channel {self.names[channel]!r} is not finite (NaN or inf) at "
-            f"{self.source.time(start + sample):.3f} s{place}. Mark the channel as "
+            f"Channel {self._names[channel]!r} is not finite (NaN or inf) at "
+            f"{self._source.time(start + sample):.3f} s{place}. Mark the channel as "
             f"bad, leave it out with picks, or {way_out}."
         )
 
     def __call__(self, block: Block) -> Array:
         """Return a new array (channels, epochs, times)."""
-        x = self.source.read(block.epoch, block.start, block.stop)
-        if self.source.holds_events:
+        x = self.samples.read(block.epoch, block.start, block.stop)
+        if self._source.holds_events:
             return x
-        if self._evoked is None:
+        if self.evoked is None:
             x -= self._means[block.span][:, None, None]
         else:
-            x -= self._evoked[..., block.start : block.stop]
-        x *= 1 / self.scales[:, None, None]
+            x -= self.evoked[..., block.start : block.stop]
+        x *= 1 / self.channels.scales[:, None, None]
         return x
 
 
@@ -144,7 +157,9 @@ class Loaded:
             )
             ranges.append(replace(first, epoch=None, start=start, stop=stop))
         start, stop = ranges[0].start, ranges[-1].stop
-        samples = np.zeros((len(reader.names), reader.source.n_epochs, stop - start))
+        samples = np.zeros(
+            (len(reader.channels.names), reader.samples.n_epochs, stop - start)
+        )
         for block in ranges:
             samples[..., block.start - start : block.stop - start] = reader(block)
         return cls(samples, start)

@@ -1,66 +1,73 @@
 """Raw, Epochs and arrays behind one interface."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self, TypeVar
 
 import mne
 import numpy as np
 
 from .. import _checks as checks
-from .._typing import Array
+from .._typing import Array, Data
+from ..results.table import Trials
+
+_T = TypeVar("_T", float, Array)
 
 
+@dataclass(frozen=True)
 class Source:
-    """Samples and their description. The user's object is never changed.
+    """The description of the user's data, which is never changed.
 
     Continuous data is treated as a single epoch.
     """
 
     #: Whether the samples mark events, so that a flat stretch is no fault.
-    holds_events = False
+    holds_events: ClassVar[bool] = False
 
-    def __init__(self, data: Any, sfreq: float | None) -> None:
-        self.info: Any = None
-        self.events: Array | None = None
-        self.event_id: dict[str, int] | None = None
-        self.metadata: Any = None
-        if isinstance(data, mne.io.BaseRaw | mne.BaseEpochs):
-            self._describe(data, sfreq)
-        else:
-            self._describe_array(_as_array(data), sfreq)
-        self._require_epochs()
+    #: A Raw, Epochs, or an array (epochs, channels, times).
+    data: Any
+    info: mne.Info | None
+    names: list[str]
+    sfreq: float
+    is_epochs: bool
+    #: Lazy Epochs may lose some when they are read.
+    n_epochs: int
+    n_times: int
+    first_time: float = 0.0
 
-    def _describe(self, data: Any, sfreq: float | None) -> None:
-        self.data, self.info = data, data.info
-        self.names: list[str] = list(data.ch_names)
-        self.sfreq = float(data.info["sfreq"])
-        if sfreq is not None and not np.isclose(sfreq, self.sfreq):
+    def __post_init__(self) -> None:
+        _require_epochs(self.n_epochs)
+
+    @classmethod
+    def of(cls, data: Data, sfreq: float | None) -> Self:
+        """Describe the data."""
+        if not isinstance(data, mne.io.BaseRaw | mne.BaseEpochs):
+            x = _as_array(data)
+            if sfreq is None:
+                raise ValueError("An array needs sfreq, its sampling rate in hertz.")
+            sfreq, is_epochs = checks.number(sfreq, "sfreq", above=0), x.ndim == 3
+            x, names = x if is_epochs else x[None], list(map(str, range(x.shape[-2])))
+            return cls(x, None, names, sfreq, is_epochs, len(x), x.shape[2])
+        own = float(data.info["sfreq"])
+        if sfreq is not None and not np.isclose(sfreq, own):
             raise ValueError(
                 f"sfreq={sfreq} is for arrays only, and the data is sampled at "
-                f"{self.sfreq:g} Hz. Leave sfreq out, or resample the data."
+                f"{own:g} Hz. Leave sfreq out, or resample the data."
             )
-        self.is_epochs = isinstance(data, mne.BaseEpochs)
-        self.n_epochs = len(data.events) if self.is_epochs else 1
-        self.n_times = len(data.times) if self.is_epochs else int(data.n_times)
-        self.first_time = float(data.times[0]) if self.is_epochs else 0.0
+        both = data, data.info, list(data.ch_names), own
+        if isinstance(data, mne.io.BaseRaw):
+            return cls(*both, False, 1, int(data.n_times))
+        return cls(*both, True, len(data.events), len(data.times), float(data.times[0]))
 
-    def _describe_array(self, array: Array, sfreq: float | None) -> None:
-        if sfreq is None:
-            raise ValueError("An array needs sfreq, its sampling rate in hertz.")
-        self.sfreq = checks.number(sfreq, "sfreq", above=0)
-        self.is_epochs = array.ndim == 3
-        self.data = array if self.is_epochs else array[None]
-        self.n_epochs, n_channels, self.n_times = self.data.shape
-        self.names = [str(channel) for channel in range(n_channels)]
-        self.first_time = 0.0
-
-    def _require_epochs(self) -> None:
-        if not self.n_epochs:
-            raise ValueError(
-                "There are no epochs left. See epochs.drop_log or "
-                "epochs.plot_drop_log() for why, and relax the rejection criteria."
+    def require_epochs(self, reason: str) -> None:
+        """Refuse continuous data."""
+        if not self.is_epochs:
+            raise TypeError(
+                f"{reason}, so it needs Epochs or an array (epochs, channels, times), "
+                "not a Raw or a 2D array. Cut the recording around its events with "
+                "mne.Epochs."
             )
 
-    def time(self, sample: Any) -> Any:
+    def time(self, sample: _T) -> _T:
         """Return the time of a sample, which may be fractional."""
         # Whole offsets give exactly the values of epochs.times.
         offset = self.first_time * self.sfreq
@@ -68,9 +75,29 @@ class Source:
             offset = round(offset)
         return (offset + sample) / self.sfreq
 
-    def sample(self, time: Any) -> Any:
+    def sample(self, time: float | Array) -> Array:
         """Return the nearest sample, as MNE's ``crop`` does."""
         return np.round((time - self.first_time) * self.sfreq).astype(int)
+
+    def limit(self, time: float, name: str) -> int:
+        """Return the sample of ``tmin`` or ``tmax``."""
+        sample = int(self.sample(checks.number(time, name)))
+        if not -1 <= sample <= self.n_times:
+            raise ValueError(
+                f"{name}={time} is outside the data, which runs from "
+                f"{self.time(0):g} to {self.time(self.n_times - 1):g} seconds."
+            )
+        return min(max(sample, 0), self.n_times - 1)
+
+    def duration(self, seconds: float, name: str, least: int = 1) -> int:
+        """Round an option in seconds to samples."""
+        n_samples = round(checks.number(seconds, name, least=0) * self.sfreq)
+        if n_samples < least:
+            raise ValueError(
+                f"{name}={seconds:g} seconds is less than one sample. It must be at "
+                f"least {1 / self.sfreq:g}."
+            )
+        return n_samples
 
     def good_spans(self, reject_by_annotation: bool) -> list[tuple[int, int]]:
         """Split at BAD and EDGE annotations, those of zero length too."""
@@ -89,32 +116,55 @@ class Source:
         spans.append((start, self.n_times))
         return [(start, stop) for start, stop in spans if stop > start]
 
-    def load(self, channels: Array) -> None:
+    def load(self, channels: list[int]) -> "Samples":
         """Settle which channels are read and, for lazy Epochs, which trials exist."""
-        self._rows = channels
         if not isinstance(self.data, mne.BaseEpochs):
-            return
+            every = np.arange(self.n_epochs)
+            return Samples(self.data, np.array(channels), channels, every, None)
         # Reading drops the bad trials of lazy Epochs in place.
         epochs = self.data if self.data.preload else self.data.copy()
         with mne.use_log_level("error"):
-            self.data = epochs.get_data(picks=channels)
-        self._rows = np.arange(len(channels))
-        self.n_epochs = len(epochs.events)
-        self._require_epochs()
-        self.events, self.event_id = epochs.events.copy(), dict(epochs.event_id)
-        if epochs.metadata is not None:
-            self.metadata = epochs.metadata.copy()
+            x = epochs.get_data(picks=channels)
+        _require_epochs(len(x))
+        trials = Trials(epochs.events, dict(epochs.event_id), epochs.metadata)
+        return Samples(x, np.arange(len(channels)), channels, np.arange(len(x)), trials)
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Some channels and epochs of a source."""
+
+    #: A Raw or an array (epochs, channels, times), and the channels' places in it.
+    data: Any
+    rows: Array
+    #: Their positions in the user's data.
+    channels: list[int]
+    epochs: Array
+    trials: Trials | None
+
+    @property
+    def n_epochs(self) -> int:
+        """The number of epochs."""
+        return len(self.epochs)
 
     def read(self, epoch: int | None, start: int, stop: int) -> Array:
         """Return a new (channels, epochs, times) array: one epoch, or all for None."""
         if isinstance(self.data, mne.io.BaseRaw):
             # Unlike get_data, indexing never builds the times of the whole recording.
-            x = np.require(self.data[self._rows, start:stop][0], None, ["O"])[:, None]
+            x = np.require(self.data[self.rows, start:stop][0], None, ["O"])[:, None]
         else:
-            epochs = slice(None) if epoch is None else slice(epoch, epoch + 1)
-            x = self.data[epochs, :, start:stop].swapaxes(0, 1)[self._rows]
+            epochs = self.epochs if epoch is None else self.epochs[[epoch]]
+            x = self.data[epochs, self.rows[:, None], start:stop]
         _require_real(x)
         return np.require(x, np.float64, ["C", "W"])
+
+
+def _require_epochs(n_epochs: int) -> None:
+    if not n_epochs:
+        raise ValueError(
+            "There are no epochs left. See epochs.drop_log or "
+            "epochs.plot_drop_log() for why, and relax the rejection criteria."
+        )
 
 
 def _require_real(x: Array) -> None:
@@ -125,7 +175,7 @@ def _require_real(x: Array) -> None:
         )
 
 
-def _as_array(data: Any) -> Array:
+def _as_array(data: object) -> Array:
     if isinstance(data, mne.Evoked):
         raise TypeError(
             "An Evoked is an average, in which the coupling within trials is lost. "

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Generic, NamedTuple
 
 import numpy as np
 
 from .._kernels.scan import has_dropout, is_flat
 from .._typing import Array
-from .estimator import Estimator
+from .estimator import Chunk, Estimator, F, Pairs, S, Streams, Values
 from .jobs import Jobs
 from .layout import Block, Cut
 from .reader import refuse_flat
@@ -19,85 +20,81 @@ DROPOUT = (
 )
 
 
-class Segment(NamedTuple):
+class Segment(NamedTuple, Generic[F]):
     """The features of one cut, and which channels are flat in it."""
 
-    features: Any
+    features: F
     flat: Array
 
 
-class Part(NamedTuple):
-    """What some pairs gave for one cut: finished values, unless it awaits a merge."""
+class Part(NamedTuple, Generic[S]):
+    """What some pairs gave for one cut: values, or else sums that await a merge."""
 
     epoch: int | None
     cut: Cut
-    pairs: Any
-    values: Any
+    pairs: Array | slice
+    values: Values
+    sums: S | None
     flat_seeds: Array
     flat_targets: Array
 
 
 @dataclass(frozen=True)
-class Stages:
+class Stages(Generic[F, S]):
     """All that a worker needs besides the samples."""
 
-    estimator: Estimator
-    seeds: Array
-    targets: Array
-    names: list[str]
-    tolerance: Array
+    estimator: Estimator[F, S]
+    pairs: Pairs
 
-    def segments(self, block: Block, x: Array, jobs: Jobs) -> Iterator[Segment]:
+    @cached_property
+    def _streaming(self) -> Streams[F, S] | None:
+        return self.estimator if isinstance(self.estimator, Streams) else None
+
+    def segments(self, block: Block, x: Array, jobs: Jobs) -> Iterator[Segment[F]]:
         """Yield the per-channel work of each cut."""
-        estimator = self.estimator
-        flats = [is_flat(x, cut.start, cut.stop, self.tolerance) for cut in block.cuts]
-        if estimator.pooled:
-            refuse_flat(np.any(flats, axis=0), self.names)
-        if not estimator.sees_only_events and any(
-            has_dropout(x, cut.start, cut.stop, self.tolerance) for cut in block.cuts
+        scope, channels = self.estimator.traits.scope, self.pairs.channels
+        flats = [is_flat(x, cut.start, cut.stop, channels.tolerance) for cut in block.cuts]
+        if scope.pooled:
+            refuse_flat(np.any(flats, axis=0), channels.names)
+        if not scope.only_events and any(
+            has_dropout(x, cut.start, cut.stop, channels.tolerance) for cut in block.cuts
         ):
             jobs.warn(DROPOUT)
-        x = x if estimator.pooled else x[:, 0]
-        transformed = estimator.transform(x, block)
-        for cut, flat in zip(block.cuts, flats):
+        chunk = Chunk(x if scope.pooled else x[:, 0], block, channels, flats)
+        for features, flat in zip(self.estimator.features(chunk, jobs), chunk.flats):
             jobs.check()
-            segment = estimator.cut(transformed, cut)
-            if flat.any() and transformed is x:
-                # The values are discarded. Noise spares every kernel the special case.
-                noise = np.random.default_rng(0).normal(size=segment.shape)
-                segment = np.where(flat[:, None], noise, segment)
-            yield Segment(estimator.features(segment, jobs), flat)
+            yield Segment(features, flat)
 
     def parts(
-        self, block: Block, segments: Iterable[tuple[Segment, Segment]], jobs: Jobs
-    ) -> Iterator[Part]:
+        self, block: Block, segments: Iterable[tuple[Segment[F], Segment[F]]], jobs: Jobs
+    ) -> Iterator[Part[S]]:
         """Yield the per-pair work, from each cut's seed and target segments."""
         for cut, (x, y) in zip(block.cuts, segments):
-            for pairs, values in self.estimator.pair_chunks(
-                x.features, y.features, self.seeds, self.targets, jobs
-            ):
-                yield self.part(block, cut, pairs, values, x, y, jobs)
+            arguments = x.features, y.features, self.pairs, jobs
+            if self._streaming:
+                for which, sums in self._streaming.stream(*arguments):
+                    yield self.part(block, cut, which, sums, x, y, jobs)
+            else:
+                sums = self.estimator.pairs(*arguments)
+                yield self.part(block, cut, slice(None), sums, x, y, jobs)
 
     def part(
         self,
         block: Block,
         cut: Cut,
-        pairs: Any,
-        values: Any,
-        x: Segment,
-        y: Segment,
+        which: Array | slice,
+        sums: S,
+        x: Segment[F],
+        y: Segment[F],
         jobs: Jobs,
-    ) -> Part:
+    ) -> Part[S]:
         """Label what some pairs gave, and finish it if nothing is to be merged."""
-        if cut.opens and cut.closes:
-            values = self.finish(values, jobs)
-        return Part(block.epoch, cut, pairs, values, x.flat, y.flat)
+        if not (cut.opens and cut.closes):
+            return Part(block.epoch, cut, which, [], sums, x.flat, y.flat)
+        values = self.estimator.finish(sums, self.pairs, jobs)
+        return Part(block.epoch, cut, which, values, None, x.flat, y.flat)
 
-    def finish(self, merged: Any, jobs: Jobs) -> Any:
-        """Return the values of each kind."""
-        return self.estimator.finish(merged, self.seeds, self.targets, jobs)
-
-    def run(self, block: Block, x: Array, jobs: Jobs) -> Iterator[Part]:
+    def run(self, block: Block, x: Array, jobs: Jobs) -> Iterator[Part[S]]:
         """Take seeds and targets from the same samples."""
         both = ((segment, segment) for segment in self.segments(block, x, jobs))
         return self.parts(block, both, jobs)

@@ -8,38 +8,39 @@ import numpy as np
 
 from .. import _checks as checks
 from .._typing import Array
+from ..results.rows import Rows
 from ..results.table import Kind
-from .channels import Pairs
+from .estimator import Merges, Values
 from .jobs import Jobs
 from .stages import DROPOUT, Part, Stages
-
-_MIRROR_CHUNK = 2**17
 
 
 @dataclass(frozen=True)
 class Totals:
     """Merges, averages and mirrors values into arrays (rows, [epochs], ...)."""
 
-    stages: Stages
-    pairs: Pairs
+    stages: Stages[Any, Any]
+    rows: Rows
+    #: The row of each pair that is computed.
+    home: Array
     shape: tuple[int, ...]
     per_epoch: bool
     averages: bool
 
-    def collect(self, parts: Iterable[Part], jobs: Jobs) -> list[Array]:
+    def collect(self, parts: Iterable[Part[Any]], jobs: Jobs) -> Values:
         """Return the complete values of each kind."""
-        estimator = self.stages.estimator
-        sums = [self._allocate(kind) for kind in estimator.kinds]
+        traits, names = self.stages.estimator.traits, self.stages.pairs.channels.names
+        sums = [self._allocate(kind) for kind in traits.kinds]
         weights = [np.zeros_like(s, float) if self.averages else None for s in sums]
-        flat = np.zeros(len(self.stages.names), bool)
+        flat = np.zeros(len(names), bool)
         for part in self._finished(parts, jobs):
-            where: tuple[Any, ...] = (self.pairs.home[part.pairs],)
+            where: tuple[Any, ...] = (self.home[part.pairs],)
             where += (part.epoch,) if self.per_epoch else ()
             where += () if part.cut.time is None else (..., part.cut.time)
             lost = self._flat_pairs(part)
             flat |= part.flat_seeds | part.flat_targets
             for kind, total, weight, values in zip(
-                estimator.kinds, sums, weights, part.values
+                traits.kinds, sums, weights, part.values
             ):
                 if lost is not None:
                     values[lost] = np.nan
@@ -47,7 +48,7 @@ class Totals:
                     values[undefined] = np.nan
                     jobs.warn(
                         "Some values are undefined, so they are NaN and left out of "
-                        f"averages: {estimator.undefined}."
+                        f"averages: {traits.undefined}."
                     )
                 if weight is None:
                     total[where] = values
@@ -58,12 +59,12 @@ class Totals:
                 weight[where] += known * part.cut.length
         if flat.any():
             jobs.warnings.pop(DROPOUT, None)
-            names = np.array(self.stages.names)[flat].tolist()
+            names = np.array(names)[flat].tolist()
             jobs.warn(
                 f"Flat in some windows, epochs or spans: {checks.listing(names)}. "
                 "Their pairs are NaN there, and left out of averages."
             )
-        return [self._complete(*each) for each in zip(estimator.kinds, sums, weights)]
+        return [self._complete(*each) for each in zip(traits.kinds, sums, weights)]
 
     def _allocate(self, kind: Kind) -> Array:
         shape = self.shape
@@ -75,29 +76,32 @@ class Totals:
             array = np.full(shape, np.nan)
         return array.swapaxes(0, 1) if self.per_epoch else array
 
-    def _finished(self, parts: Iterable[Part], jobs: Jobs) -> Iterable[Part]:
+    def _finished(self, parts: Iterable[Part[Any]], jobs: Jobs) -> Iterable[Part[Any]]:
         """Merge and finish the runs of cuts that belong together."""
+        estimator = self.stages.estimator
         for part in parts:
             if part.cut.opens:
                 run = part
             else:
+                assert isinstance(estimator, Merges)
+                sums = estimator.merge(run.sums, part.sums)
+                ends = part.cut.closes
                 run = part._replace(
-                    values=self.stages.estimator.merge(run.values, part.values),
+                    values=estimator.finish(sums, self.stages.pairs, jobs) if ends else [],
+                    sums=sums,
                     flat_seeds=run.flat_seeds & part.flat_seeds,
                     flat_targets=run.flat_targets & part.flat_targets,
                 )
-                if part.cut.closes:
-                    run = run._replace(values=self.stages.finish(run.values, jobs))
             if part.cut.closes:
                 yield run
 
-    def _flat_pairs(self, part: Part) -> Array | slice | None:
+    def _flat_pairs(self, part: Part[Any]) -> Array | slice | None:
         if not (part.flat_seeds.any() or part.flat_targets.any()):
             return None
-        stages = self.stages
-        if stages.estimator.multivariate or part.flat_seeds[stages.estimator.given].any():
+        scope, pairs = self.stages.estimator.traits.scope, self.stages.pairs
+        if scope.multivariate or part.flat_seeds[pairs.channels.given].any():
             return slice(None)
-        lost = part.flat_seeds[stages.seeds] | part.flat_targets[stages.targets]
+        lost = part.flat_seeds[pairs.seeds] | part.flat_targets[pairs.targets]
         return lost[part.pairs]
 
     def _complete(self, kind: Kind, values: Array, weight: Array | None) -> Array:
@@ -105,23 +109,9 @@ class Totals:
             with np.errstate(invalid="ignore"):
                 values /= weight
             values = np.angle(values) if kind.scale == "angle" else values
-        self.stages.estimator.finalize(values)
-        self.mirror(kind, values)
+        axes = self.stages.estimator.traits.axes
+        for steps in values if axes.cumulative else ():
+            steps[:] = np.where(np.isnan(steps), np.nan, np.nancumsum(steps, axis=-1))
+        lag_axis = None if axes.lags is None else 1 + self.per_epoch
+        self.rows.mirror(values, kind.symmetry, lag_axis)
         return values
-
-    def mirror(self, kind: Kind, values: Array, reverse_lags: bool = True) -> None:
-        """Fill the rows that repeat or reverse a computed pair."""
-        directed = kind.symmetry == "directed"
-        origin = self.pairs.same if directed else self.pairs.either
-        copies = np.flatnonzero(origin != np.arange(len(origin)))
-        size = max(1, _MIRROR_CHUNK // values[0].size)
-        for first in range(0, len(copies), size):
-            rows = copies[first : first + size]
-            chunk = values[origin[rows]]
-            if not directed:
-                reverse = self.pairs.reverse[rows]
-                if reverse_lags and self.stages.estimator.lags is not None:
-                    chunk[reverse] = np.flip(chunk[reverse], 1 + self.per_epoch)
-                if kind.symmetry == "antisymmetric":
-                    chunk[reverse] = 0.0 - chunk[reverse]
-            values[rows] = chunk

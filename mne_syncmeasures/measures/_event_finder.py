@@ -1,20 +1,18 @@
 """The options that define events, shared by the event and phase measures."""
 
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
-import mne
 import numpy as np
 
 from .. import _checks as checks
 from .._kernels.events import find_peaks
+from .._pipeline.estimator import Chunk
 from .._pipeline.event_source import EventSource
-from .._pipeline.layout import Block
+from .._pipeline.reader import Channels
 from .._pipeline.request import Request
 from .._typing import Array
 
-Train: TypeAlias = Mapping[str, Any]
-Events: TypeAlias = Train | list[Any] | mne.Annotations | None
 Height: TypeAlias = float | Mapping[str, float] | None
 
 #: The samples that a block of a long recording sees on each side.
@@ -24,33 +22,25 @@ _CONTEXT = 2**13
 class EventFinder:
     """Finds the events in standardized samples, or reads the marks of given ones."""
 
-    def __init__(self, request: Request) -> None:
-        options, source = request.options, request.source
-        self.order = checks.samples(options["order"], "order")
-        polarity = options.get("polarity", "peaks")
-        self.sign = (
-            1
-            if checks.choice(polarity, "polarity", ["peaks", "troughs"]) == "peaks"
-            else -1
-        )
-        self.is_given = options.get("events") is not None
-        self.min_span = 0 if self.is_given else 2 * self.order + 3
-        self.pad = _CONTEXT + self.order
-        self._by_channel = self._heights(options["height"], request)
-        if self.is_given:
-            checks.unused("with events", height=options["height"])
-            request.source = EventSource(source, options["events"])
-            request.record(events="given")
+    def __init__(
+        self, request: Request, order: int, height: Height, polarity: str = "peaks"
+    ) -> None:
+        self.order = checks.samples(order, "order")
+        checks.choice(polarity, "polarity", ["peaks", "troughs"])
+        self.sign = 1 if polarity == "peaks" else -1
+        self.heights = self._heights(height, request)
+        self.is_given = request.source.holds_events
+        self.min_span, self.pad = 2 * self.order + 3, _CONTEXT + self.order
+        if isinstance(request.source, EventSource):
+            checks.unused("with events", height=height)
             # Three gaps reach any event's partner, and that partner's neighbour.
-            self.pad = 3 * request.source.longest_gap + 2
+            self.min_span, self.pad = 0, 3 * request.source.longest_gap + 2
 
     @staticmethod
     def _heights(height: Height, request: Request) -> dict[int, float] | None:
         if height is None:
             return None
-        nodes, info = request.nodes, request.source.info
-        if request.chosen is not None:
-            nodes = [nodes[node] for node in np.unique(request.chosen)]
+        nodes, info = request.paired, request.source.info
         types = ["array"] * len(nodes) if info is None else info.get_channel_types(nodes)
         present = list(dict.fromkeys(types))
         if info is not None and not isinstance(height, Mapping) and len(present) > 1:
@@ -66,21 +56,18 @@ class EventFinder:
             c: checks.number(height[t], "height", least=0) for c, t in zip(nodes, types)
         }
 
-    def bind(self, channels: list[int], scales: Array) -> None:
-        """Express the heights in standard deviations."""
-        self.heights = np.full(len(channels), 0.5)
-        if self._by_channel is not None:
-            self.heights = np.array([self._by_channel[c] for c in channels]) / scales
-
-    def __call__(self, x: Array, channel: int) -> Array:
+    def __call__(self, x: Array, channels: Channels, place: int) -> Array:
         """Return the times of one channel's events, in samples."""
         if self.is_given:
             marked = np.flatnonzero(x)
             return marked + (x[marked] - 1)
-        return find_peaks(self.sign * x, self.order, self.heights[channel])
+        height = 0.5
+        if self.heights is not None:
+            height = self.heights[channels.positions[place]] / channels.scales[place]
+        return find_peaks(self.sign * x, self.order, height)
 
-    def within(self, x: Array, block: Block) -> list[Array]:
+    def within(self, chunk: Chunk) -> list[Array]:
         """Return each channel's events between tmin and tmax."""
-        ends = np.array(block.analysed) - block.start - 0.5
-        found = (self(signal, channel) for channel, signal in enumerate(x))
+        ends = np.array(chunk.block.analysed) - chunk.block.start - 0.5
+        found = (self(x, chunk.channels, place) for place, x in enumerate(chunk.samples))
         return [times[slice(*np.searchsorted(times, ends))] for times in found]

@@ -1,6 +1,8 @@
 """The estimators that the information measures share."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -9,13 +11,18 @@ from .. import _checks as checks
 from .._kernels import information as kernels
 from .._kernels.information import GIVEN, UNUSED
 from .._kernels.products import standardized
-from .._pipeline.estimator import Estimator
+from .._pipeline.estimator import Chunk, Direct, Pairs, Values
 from .._pipeline.jobs import Jobs, split
-from .._pipeline.request import Request
+from .._pipeline.traits import Axes, Needs, Null, Scope, Traits
 from .._typing import Array
 from ..results.table import Kind
 
 ESTIMATORS = ("ksg", "binned", "correlation_sum", "gaussian")
+_NO_CONDITIONAL_NULL = (
+    "Replacing the target also cuts its links to the given channels, so it does not test "
+    "the conditional link. Leave given out, or test granger_causality with "
+    "conditional=True."
+)
 
 
 class _Signals(NamedTuple):
@@ -23,7 +30,7 @@ class _Signals(NamedTuple):
     orders: Array
 
 
-def vectors(channels: Array, offsets: Array, role: Any) -> Array:
+def vectors(channels: Array, offsets: Array, role: int | Array) -> Array:
     """Return columns (pairs, lags, ·, 3) of channels (pairs, ·) at offsets (lags, ·)."""
     roles = np.broadcast_to(role, channels.shape)[:, None, :, None]
     parts = np.broadcast_arrays(channels[:, None, :, None], offsets[None, :, None], roles)
@@ -31,89 +38,102 @@ def vectors(channels: Array, offsets: Array, role: Any) -> Array:
     return np.stack(parts, -1).reshape(len(channels), len(offsets), size, 3)
 
 
-class InformationEstimator(Estimator):
-    """Evaluates the terms that a measure lays out; see `_kernels.information`."""
+class Estimate(NamedTuple):
+    """The options that the information measures share, in the order of the signatures."""
 
-    undefined = "the channels or their pasts are linearly dependent"
-
-    def __init__(
-        self, request: Request, kind: Kind, steps: Array, lags: Array | None
-    ) -> None:
-        options = request.options
-        self.kinds, self.steps, self.lags = (kind,), steps, lags
-        self.name = checks.choice(options["estimator"], "estimator", ESTIMATORS)
-        self.dim, self.delay = request.embedding()
-        self.extent, self.theiler = (self.dim - 1) * self.delay, request.theiler()
-        self.k = checks.count(options["n_neighbors"], "n_neighbors")
-        self.n_bins = checks.count(options["n_bins"], "n_bins", 2)
-        self.radius = checks.number(options["radius"], "radius", above=0)
-        if self.name in ("binned", "gaussian"):
-            checks.unused(f"with estimator={self.name!r}", theiler=self.theiler or None)
-        if "given" in options and (given := request.given()):
-            self.given_channels = given
-            self.no_pairwise_null = (
-                "Replacing the target also cuts its links to the given channels, so it "
-                "does not test the conditional link. Leave given out, or test "
-                "granger_causality with conditional=True."
-            )
-        n_columns = self.dim * (2 + 2 * len(self.given_channels)) + 1
-        least = {"ksg": self.k + 1, "binned": 2 * self.n_bins}.get(self.name, n_columns + 2)
-        self.min_samples = self.reach + 2 * self.theiler + least + 1
-        self.needs = f"estimator={self.name!r} with this embedding, theiler and lag"
+    name: str
+    k: int
+    n_bins: int
+    radius: float
+    dim: int
+    delay: int
+    theiler: int
 
     @property
-    def reach(self) -> int:
-        return self.extent + int(np.abs(self.steps).max())
+    def offsets(self) -> Array:
+        """The samples of a delay vector."""
+        return np.arange(self.dim) * self.delay
+
+    def checked(self) -> "Estimate":
+        """Return the options as plain, valid numbers."""
+        name = checks.choice(self.name, "estimator", ESTIMATORS)
+        dim, delay, theiler = checks.embedding(self.dim, self.delay, self.theiler or 0)
+        k = checks.count(self.k, "n_neighbors")
+        n_bins = checks.count(self.n_bins, "n_bins", 2)
+        radius = checks.number(self.radius, "radius", above=0)
+        if name in ("binned", "gaussian"):
+            checks.unused(f"with estimator={name!r}", theiler=theiler or None)
+        return Estimate(name, k, n_bins, radius, dim, delay, theiler)
+
+    def traits(
+        self, kind: Kind, steps: Array, lags: Array | None, given: dict[int, str]
+    ) -> Traits:
+        """Describe a measure of pairs that looks at these lags."""
+        axes, shift = Axes(lags=lags, extent=int(self.offsets[-1])), int(abs(steps).max())
+        n_columns = self.dim * (2 + 2 * len(given)) + 1
+        least = {"ksg": self.k + 1, "binned": 2 * self.n_bins}.get(self.name, n_columns + 2)
+        reason = f"estimator={self.name!r} with this embedding, theiler and lag"
+        names = {"given": list(given.values())} if given else {}
+        return Traits(
+            (kind,),
+            axes,
+            Needs(axes.extent + shift + 2 * self.theiler + least + 1, reason),
+            scope=Scope(given=tuple(given)),
+            null=Null(shift - axes.max_lag, _NO_CONDITIONAL_NULL if given else None),
+            undefined="the channels or their pasts are linearly dependent",
+            resolved={"theiler": self.theiler, **names},
+        )
+
+
+@dataclass(frozen=True)
+class InformationEstimator(Direct[_Signals]):
+    """Evaluates the terms that a measure lays out; see `_kernels.information`."""
+
+    traits: Traits
+    options: Estimate
+    steps: Array
 
     def working_bytes(self, n_channels: int, n_epochs: int, n_times: int) -> float:
-        return (48.0 * n_channels + 100 * self.dim + 200) * n_times
+        return (48.0 * n_channels + 100 * self.options.dim + 200) * n_times
 
-    def columns(
-        self, seeds: Array, targets: Array, given: Array, roles: Array
-    ) -> list[Array]:
+    def columns(self, pairs: Pairs, given: Array, roles: Array) -> list[Array]:
         """Return the terms' columns, given ones first, at offsets up to 0 or beyond."""
         raise NotImplementedError
 
-    def features(self, segment: Array, jobs: Jobs) -> _Signals:
+    def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[_Signals]:
+        return (self._signals(segment, jobs) for segment in chunk.segments())
+
+    def _signals(self, segment: Array, jobs: Jobs) -> _Signals:
         x, no_orders = standardized(segment), np.empty((len(segment), 0), int)
-        if self.name == "gaussian":
+        if self.options.name == "gaussian":
             return _Signals(x, no_orders)
-        if self.name == "binned":
-            return _Signals(kernels.binned(x, self.n_bins), no_orders)
-        if self.name == "correlation_sum":
+        if self.options.name == "binned":
+            return _Signals(kernels.binned(x, self.options.n_bins), no_orders)
+        if self.options.name == "correlation_sum":
             return _Signals(x, np.argsort(x))
         sorter = jobs if x.shape[1] > 50_000 else Jobs()
         values, orders = zip(*sorter.map(kernels.untied, zip(x), len(x), "Sorting"))
         return _Signals(np.array(values), np.array(orders))
 
-    def pairs(
-        self, x: _Signals, y: _Signals, seeds: Array, targets: Array, jobs: Jobs
-    ) -> list[Array]:
-        n = x.values.shape[1]
-        in_pair = (self.given == seeds[:, None]) | (self.given == targets[:, None])
+    def pairs(self, x: _Signals, y: _Signals, pairs: Pairs, jobs: Jobs) -> Values:
+        n, (seeds, targets, channels) = x.values.shape[1], pairs
+        given = np.tile(channels.given, (len(seeds), 1))
+        in_pair = (given == seeds[:, None]) | (given == targets[:, None])
         if y is not x:
-            x, targets = _Signals(*map(np.vstack, zip(x, y))), targets + len(x.values)
-        given = np.tile(self.given, (len(seeds), 1))
-        terms = np.concatenate(
-            self.columns(seeds, targets, given, np.where(in_pair, UNUSED, GIVEN)), axis=2
-        )
+            pairs = pairs._replace(targets=targets + len(x.values))
+            x = _Signals(*map(np.vstack, zip(x, y)))
+        columns = self.columns(pairs, given, np.where(in_pair, UNUSED, GIVEN))
+        terms = np.concatenate(columns, axis=2)
         terms = terms.reshape(len(seeds) * len(self.steps), -1, 3)
         terms[..., 1] -= terms[..., 1].min(axis=1, keepdims=True)
         values = self._evaluate(x, terms, n - terms[..., 1].max(axis=1), jobs)
-        return [values if self.lags is None else values.reshape(len(seeds), -1)]
+        return [values if self.traits.axes.lags is None else values.reshape(len(seeds), -1)]
 
     def _evaluate(self, x: _Signals, terms: Array, sizes: Array, jobs: Jobs) -> Array:
-        n, d = x.values.shape[1], terms.shape[1]
-        seconds, n_parts = (
-            n * d * (d if self.name == "gaussian" else 10) * 3e-10 + 1e-5,
-            1,
-        )
-        if self.name in ("ksg", "correlation_sum"):
-            share = (
-                (self.k / n) ** (1 / d)
-                if self.name == "ksg"
-                else self.radius * (d > 2 or 0.3)
-            )
+        n, d, (name, k, _, radius, *_) = x.values.shape[1], terms.shape[1], self.options
+        seconds, n_parts = n * d * (d if name == "gaussian" else 10) * 3e-10 + 1e-5, 1
+        if name in ("ksg", "correlation_sum"):
+            share = (k / n) ** (1 / d) if name == "ksg" else radius * (d > 2 or 0.3)
             seconds = n * (1e-7 + n * min(1, 3 * share) * d * 1.5e-10)
             # Each part sorts the points again, so parts must stay much longer than that.
             n_parts = len(
@@ -121,9 +141,9 @@ class InformationEstimator(Estimator):
             )
             n_parts += n_parts % 2 * (n_parts > 1)
         chunks = split(len(terms), seconds)
-        digamma = special.digamma(np.arange(1, n + 1)) if self.name != "gaussian" else None
+        digamma = special.digamma(np.arange(1, n + 1)) if name != "gaussian" else None
 
-        def task(chunk: slice, part: int) -> tuple[Any, ...]:
+        def task(chunk: slice, part: int) -> tuple[object, ...]:
             signals, mine = x, terms[chunk]
             if not jobs.shares_memory:
                 channels, places = np.unique(mine[..., 0], return_inverse=True)
@@ -146,11 +166,10 @@ class InformationEstimator(Estimator):
         part: int,
         n_parts: int,
     ) -> Array:
-        if self.name == "gaussian":
+        name, k, n_bins, radius, *_, theiler = self.options
+        if name == "gaussian":
             return kernels.by_covariance(x.values, terms, sizes)
-        if self.name == "binned":
-            return kernels.by_bins(x.values, terms, sizes, self.n_bins, digamma)
-        k = self.k if self.name == "ksg" else 0
-        return kernels.by_neighbors(
-            *x, terms, sizes, k, self.radius, self.theiler, digamma, part, n_parts
-        )
+        if name == "binned":
+            return kernels.by_bins(x.values, terms, sizes, n_bins, digamma)
+        options = k if name == "ksg" else 0, radius, theiler, digamma, part, n_parts
+        return kernels.by_neighbors(x.values, x.orders, terms, sizes, *options)

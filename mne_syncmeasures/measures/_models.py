@@ -1,20 +1,26 @@
 """What the measures of autoregressive models share: order, fit, errors and null."""
 
-import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from .. import _checks as checks
 from .._kernels import autoregressive as kernels
 from .._kernels.autoregressive import Models, Singular
-from .._pipeline.estimator import Estimator
+from .._pipeline.estimator import (
+    Chunk,
+    Estimator,
+    Pairs,
+    Values,
+)
 from .._pipeline.jobs import Jobs
 from .._pipeline.reader import Reader
-from .._pipeline.request import Request
+from .._pipeline.traits import Needs, Null, Scope, Traits
 from .._typing import Array
+from ..results.table import Kind
 
 _MAX_ORDER, _MAX_REGRESSORS = 32, 2048
 #: BIC looks at this many pairs and windows at most, evenly spread.
@@ -22,6 +28,15 @@ _BIC_PAIRS, _BIC_UNITS = 256, 16
 _PAIR_ITEMS = 2**23
 _PREDICTABLE = 1e-6
 
+_T = TypeVar("_T")
+#: The model, source and target of each pair.
+_Place = tuple[Array | int, Array, Array]
+
+_NO_JOINT_NULL = (
+    "Replacing the target cuts all its links, which does not test one link of a model of "
+    "all channels. Only conditional Granger causality, PDC and gPDC have a valid test of a "
+    "link: surrogate='restricted_model'."
+)
 _NARROW_BAND = (
     "Pure sines, narrow-band or oversampled data and exact delayed copies leave an "
     "autoregressive model no noise to explain. Use unfiltered or decimated data, a lower "
@@ -45,62 +60,51 @@ class Runs(NamedTuple):
     y: list[Array]
 
 
-class ModelEstimator(Estimator):
-    """Fits one model of all channels if ``multivariate``, or else one for each pair."""
+def model_traits(
+    kinds: Sequence[Kind], order: int | None, joint: bool, by_link: bool
+) -> Traits:
+    """Describe one model of all channels if ``joint``, or else one for each pair."""
+    order = 1 if order is None else checks.samples(order, "order")
+    return Traits(
+        tuple(kinds),
+        needs=Needs(order + 1, f"order={order}"),
+        scope=Scope(pooled=True, multivariate=joint),
+        null=Null(order, _NO_JOINT_NULL if joint else None, by_link),
+        undefined="the target's own past predicts it exactly in every neighbourhood",
+    )
 
-    pooled = True
-    #: Whether a missing link makes the value zero, so that it can be tested.
-    has_link_null = False
+
+@dataclass(frozen=True)
+class ModelEstimator(Estimator[Array, Runs]):
+    """Fits the models that `model_traits` describes."""
+
+    traits: Traits
+    #: 0 leaves it to `tuned`.
+    order: int
+    reg: float
+    _: KW_ONLY
+    #: Whether the mean over epochs was removed, and so must be from a resample.
+    is_residual: bool = False
     resample_seed: int | None = None
 
-    def __init__(self, request: Request, multivariate: bool) -> None:
-        options = request.options
-        self.multivariate = multivariate
-        self.reg = checks.number(options["reg"], "reg", least=0)
-        self.order = (
-            0 if options["order"] is None else checks.samples(options["order"], "order")
-        )
-        self.min_samples, self.needs = (max(self.order, 1) + 1, f"order={self.order or 1}")
-        pools = request.average and request.source.is_epochs
-        subtract = options["subtract_evoked"]
-        self.subtract_evoked = (
-            pools if subtract is None else checks.flag(subtract, "subtract_evoked")
-        )
-        if subtract:
-            request.require_epochs("subtract_evoked removes the mean over trials")
-            self.min_epochs = 2
-        if multivariate:
-            self.no_pairwise_null = (
-                "Replacing the target cuts all its links, which does not test one link "
-                "of a model of all channels. Only conditional Granger causality, PDC and "
-                "gPDC have a valid test of a link: surrogate='restricted_model'."
-            )
-
-    @property
-    def reach(self) -> int:
-        return self.order
-
     def working_bytes(self, n_channels: int, n_epochs: int, n_times: int) -> float:
-        size = n_channels * ((self.order or 8) + 1) if self.multivariate else 0
+        size = n_channels * ((self.order or 8) + 1) * self.traits.scope.multivariate
         return 40.0 * (n_channels * n_epochs * n_times + size**2)
 
-    def calibrate(
-        self, reader: Reader, seeds: Array, targets: Array, jobs: Jobs
-    ) -> dict[str, Any]:
-        layout, self.names = reader.layout, reader.names
-        self.subtract_evoked &= reader.source.n_epochs > 1
+    def tuned(self, reader: Reader, pairs: Pairs, jobs: Jobs) -> Self:
+        layout, order, is_residual = reader.layout, self.order, reader.evoked is not None
         cuts = [(block, cut) for block in layout.blocks for cut in block.cuts]
         starts = [place for place, (_, cut) in enumerate(cuts) if cut.opens]
         units = [cuts[a:b] for a, b in pairwise([*starts, len(cuts)])]
         # Removing the evoked response uses up one epoch.
-        n_epochs = layout.n_stacked - (self.subtract_evoked and layout.stacked)
+        n_epochs = layout.n_stacked - (is_residual and layout.stacked)
         lengths = np.array([cut.length for _, cut in units[0]])
-        m = len(self.names) if self.multivariate else 2
+        m = len(pairs.channels.names) if self.traits.scope.multivariate else 2
 
         def n_equations(order: int) -> int:
             return int(n_epochs * np.maximum(lengths - order, 0).sum())
 
-        if not self.order and n_equations(1) >= self.n_needed(m, 1):
+        if not order and n_equations(1) >= self.n_needed(m, 1):
             most = min(_MAX_ORDER, _MAX_REGRESSORS // m, lengths.max() // 2)
             while most > 1 and n_equations(most) < max(
                 3 * m * most, self.n_needed(m, most)
@@ -110,9 +114,8 @@ class ModelEstimator(Estimator):
                 _scaled([reader(block)[..., cut.start : cut.stop] for block, cut in unit])
                 for unit in _spread(units, _BIC_UNITS)
             ]
-            pairs = _spread(np.unique(np.sort([seeds, targets], 0), axis=1).T, _BIC_PAIRS)
-            self.order = self._best_order(sample, pairs, max(most, 1), n_equations, jobs)
-        order = self.order or 1
+            order = self._best_order(sample, pairs, max(most, 1), n_equations, jobs)
+        order = order or 1
         if n_equations(order) < (needed := self.n_needed(m, order)):
             raise ValueError(
                 f"Too few samples: {needed} with a full past are needed for order={order} "
@@ -124,7 +127,13 @@ class ModelEstimator(Estimator):
                 f"Skipped {n_short} good spans: they are too short for order={order}."
             )
         jobs.report("order", order)
-        return {"order": order, "subtract_evoked": self.subtract_evoked}
+        null, resolved = self.traits.null._replace(reach=order), self.resolved(order)
+        traits = replace(self.traits, null=null, resolved=resolved)
+        return replace(self, traits=traits, order=order, is_residual=is_residual)
+
+    def resolved(self, order: int) -> dict[str, object]:
+        """Check and return the options that follow from the order."""
+        return {"order": order}
 
     def n_needed(self, m: int, order: int) -> int:
         """Return the equations that a model of m channels needs."""
@@ -133,7 +142,7 @@ class ModelEstimator(Estimator):
     def _best_order(
         self,
         units: list[list[Array]],
-        pairs: list[Array],
+        pairs: Pairs,
         most: int,
         n_equations: Callable[[int], int],
         jobs: Jobs,
@@ -141,11 +150,12 @@ class ModelEstimator(Estimator):
         """Minimize the BIC, summed over the models, on the same samples for all orders."""
         # A flat channel is left to the error that names it.
         units = [runs for runs in units if all(np.ptp(run, axis=2).all() for run in runs)]
-        (seeds, targets), scores = np.array(pairs).T, np.zeros(most)
+        distinct = list(np.unique(np.sort(pairs[:2], 0), axis=1).T)
+        seeds, targets = np.array(_spread(distinct, _BIC_PAIRS)).T
+        pairs, scores = Pairs(seeds, targets, pairs.channels), np.zeros(most)
+        joint = self.traits.scope.multivariate
         for runs in units:
-            for _, models in self.fits(
-                Runs(runs, runs), seeds, targets, most, self.multivariate
-            ):
+            for _, models in self.fits(Runs(runs, runs), pairs, most, joint):
                 scores += models.bic(n_equations(most))
         best = int(scores.argmin()) + 1
         if best == most and units:
@@ -156,7 +166,10 @@ class ModelEstimator(Estimator):
             )
         return best
 
-    def pairs(self, x: Array, y: Array, seeds: Array, targets: Array, jobs: Jobs) -> Runs:
+    def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[Array]:
+        return chunk.segments()
+
+    def pairs(self, x: Array, y: Array, pairs: Pairs, jobs: Jobs) -> Runs:
         runs = [x]
         return Runs(runs, runs if y is x else [y])
 
@@ -165,37 +178,29 @@ class ModelEstimator(Estimator):
         return Runs(runs, runs if a.y is a.x else a.y + b.y)
 
     def fits(
-        self, runs: Runs, seeds: Array, targets: Array, order: int, joint: bool
-    ) -> Iterator[tuple[tuple[Any, ...], Models]]:
+        self, runs: Runs, pairs: Pairs, order: int, joint: bool
+    ) -> Iterator[tuple[_Place, Models]]:
         """Yield batches of models, each with the (model, source, target) of its pairs."""
+        seeds, targets, (names, *_) = pairs
         if joint:
             covariance = kernels.joint_covariance(runs.x, order)
-            yield (
-                (0, seeds, targets),
-                self._fit(covariance, np.arange(len(runs.x[0]))[None], order),
-            )
+            yield (0, seeds, targets), self._fit(covariance, np.array([names]), order)
             return
         size = max(1, _PAIR_ITEMS // (2 * order + 2) ** 2)
         for start in range(0, len(seeds), size):
-            pairs = np.array([seeds, targets])[:, start : start + size]
+            some = np.array([seeds, targets])[:, start : start + size]
             # One model serves both directions, unless the targets are surrogates.
-            turned = ((pairs[0] > pairs[1]) & (runs.y is runs.x)).astype(int)
-            pairs, model = np.unique(
-                np.where(turned, pairs[::-1], pairs), axis=1, return_inverse=True
-            )
-            covariance = kernels.pair_covariances(
-                *runs, order, *np.ascontiguousarray(pairs)
-            )
-            yield (
-                (model.ravel(), turned, 1 - turned),
-                self._fit(covariance, pairs.T, order),
-            )
+            turned = ((some[0] > some[1]) & (runs.y is runs.x)).astype(int)
+            some, model = np.unique(np.where(turned, some[::-1], some), False, True, axis=1)
+            covariance = kernels.pair_covariances(*runs, order, *np.ascontiguousarray(some))
+            models = self._fit(covariance, np.array(names)[some.T], order)
+            yield (model.ravel(), turned, 1 - turned), models
 
     def _fit(self, covariance: Array, members: Array, order: int) -> Models:
         try:
             return Models.fit(covariance, members.shape[1], self.reg)
         except Singular as singular:
-            names = [self.names[channel] for channel in members[singular.model]]
+            names = members[singular.model].tolist()
             if singular.rank < len(names):
                 raise rank_error(names, singular.rank) from None
             raise ValueError(
@@ -203,15 +208,15 @@ class ModelEstimator(Estimator):
                 f"their past predicts them exactly. {_NARROW_BAND}"
             ) from None
 
-    def values(self, runs: Runs, seeds: Array, targets: Array, jobs: Jobs) -> list[Array]:
+    def values(self, runs: Runs, pairs: Pairs, jobs: Jobs) -> Values:
         """Return each kind's values from channels of unit variance."""
         raise NotImplementedError
 
     def checked_fits(
-        self, runs: Runs, seeds: Array, targets: Array, joint: bool, jobs: Jobs
-    ) -> Iterator[tuple[tuple[Any, ...], Models]]:
+        self, runs: Runs, pairs: Pairs, joint: bool, jobs: Jobs
+    ) -> Iterator[tuple[_Place, Models]]:
         """Yield `fits` at the chosen order, with a warning for narrow-band data."""
-        for place, models in self.fits(runs, seeds, targets, self.order, joint):
+        for place, models in self.fits(runs, pairs, self.order, joint):
             jobs.check()
             if np.diagonal(models.noise(), 0, 1, 2).min() < _PREDICTABLE:
                 jobs.warn(
@@ -220,34 +225,24 @@ class ModelEstimator(Estimator):
                 )
             yield place, models
 
-    def finish(self, merged: Runs, seeds: Array, targets: Array, jobs: Jobs) -> list[Array]:
-        x = _scaled(merged.x)
+    def finish(self, sums: Runs, pairs: Pairs, jobs: Jobs) -> Values:
+        x = _scaled(sums.x)
         if self.resample_seed is None:
-            return self.values(
-                Runs(x, x if merged.y is merged.x else _scaled(merged.y)),
-                seeds,
-                targets,
-                jobs,
-            )
+            y = x if sums.y is sums.x else _scaled(sums.y)
+            return self.values(Runs(x, y), pairs, jobs)
+        (seeds, targets, channels), links = pairs, []
         covariance = kernels.joint_covariance(x, self.order)
-        full = self._fit(covariance, np.arange(len(x[0]))[None], self.order).coefficients()[
-            0
-        ]
+        full = self._fit(covariance, np.array([channels.names]), self.order).coefficients()
         covariance = covariance[0] + self.reg * np.eye(covariance.shape[1])
-        links = []
         for seed, target in zip(seeds, targets):
-            runs = _scaled(
-                self._resample(x, kernels.without_link(covariance, full, seed, target))
-            )
-            links.append(self.values(Runs(runs, runs), seed[None], target[None], jobs))
+            reduced = kernels.without_link(covariance, full[0], seed, target)
+            runs = _scaled(self._resample(x, reduced))
+            link = Pairs(seed[None], target[None], channels)
+            links.append(self.values(Runs(runs, runs), link, jobs))
         return [np.concatenate(values) for values in zip(*links)]
 
-    def without_links(self, seed: int) -> "ModelEstimator | None":
-        if not self.has_link_null:
-            return None
-        variant = copy.copy(self)
-        variant.resample_seed = seed
-        return variant
+    def without_links(self, seed: int) -> Self:
+        return replace(self, resample_seed=seed)
 
     def _resample(self, runs: list[Array], coefficients: Array) -> list[Array]:
         """Drive the model with its own residuals, drawn alike for every link."""
@@ -266,7 +261,7 @@ class ModelEstimator(Estimator):
                     "Without one of its links the model is unstable, so it cannot be "
                     "resampled. Remove drifts, change order, or pass reg."
                 )
-            if self.subtract_evoked and len(x) > 1:
+            if self.is_residual and len(x) > 1:
                 x -= x.mean(axis=0)
             result.append(np.ascontiguousarray(x.transpose(2, 0, 1)))
         return result
@@ -282,7 +277,7 @@ def _scaled(runs: list[Array]) -> list[Array]:
     return runs
 
 
-def _spread(items: Any, most: int) -> list[Any]:
+def _spread(items: Sequence[_T], most: int) -> list[_T]:
     return [
         items[i]
         for i in np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))

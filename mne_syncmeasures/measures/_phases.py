@@ -1,22 +1,72 @@
 """The options that define phases, shared by the phase measures."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import fft
 
 from .. import _checks as checks
 from .._kernels import analytic
-from .._pipeline.estimator import BLOCK, Estimator
-from .._pipeline.layout import Block, Cut
+from .._pipeline.estimator import (
+    Chunk,
+    Estimator,
+    F,
+    S,
+    Values,
+)
+from .._pipeline.event_source import Events
+from .._pipeline.layout import Block
 from .._pipeline.request import Request
-from .._typing import Array
-from ._event_finder import EventFinder
+from .._pipeline.traits import BLOCK, Axes, Blocks, Footprint, Needs, Scope, Traits
+from .._typing import Array, Frequencies
+from ..results.table import Kind
+from ._event_finder import EventFinder, Height
 
 Wavelet: TypeAlias = Callable[[float, float], Array] | Array | Sequence[Array] | None
 
 _HILBERT_CONTEXT = 2**12
+
+
+class PhaseOptions(NamedTuple):
+    """The options that define phases, in the order of the signatures."""
+
+    mode: str
+    fmin: Frequencies
+    fmax: Frequencies
+    freqs: Frequencies
+    n_cycles: float | Sequence[float] | Array
+    wavelet: Wavelet
+    events: Events
+    order: int
+    height: Height
+    #: With a taper, the Hilbert transform is put off until the windows are cut.
+    taper: str | None = None
+
+    def applied(self, request: Request) -> Request:
+        """Refuse the options of other modes, and bring any events into the request."""
+        owned: dict[str, dict[str, object]] = {
+            "hilbert": dict(fmin=self.fmin, fmax=self.fmax, taper=self.taper),
+            "wavelet": dict(freqs=self.freqs, wavelet=self.wavelet),
+            "events": dict(events=self.events, height=self.height),
+        }
+        del owned[checks.choice(self.mode, "mode", list(owned))]
+        for owner, options in owned.items():
+            for name in (name for name, value in options.items() if value is not None):
+                raise ValueError(
+                    f"{name} has no meaning with mode={self.mode!r}, only with "
+                    f"mode={owner!r}. Pass that mode."
+                )
+        return request.with_events(self.events)
+
+    def phases(self, request: Request, factor: float = 1.0) -> "Phases":
+        """Resolve the options. ``factor`` scales the frequencies."""
+        if self.mode == "events":
+            return EventPhases(EventFinder(request, self.order, self.height))
+        if self.mode == "wavelet":
+            return WaveletPhases(request, self, factor)
+        return HilbertPhases(request, self, factor)
 
 
 class Phases:
@@ -28,21 +78,20 @@ class Phases:
     block = BLOCK
     min_span = 0
     needs = "the measure"
+    resolved: Mapping[str, object] = {}
 
-    def bind(self, channels: list[int], scales: Array) -> None:
-        """Learn the channels, as `Estimator.bind`."""
-
-    def each_band(self, x: Array, block: Block, first: int) -> Iterator[Array]:
+    def each_band(self, x: Array, chunk: Chunk, first: int) -> Iterator[Array]:
         """Yield the bands of some channels, which start at channel ``first``."""
         raise NotImplementedError
 
-    def __call__(self, x: Array, block: Block) -> Array:
+    def __call__(self, chunk: Chunk) -> Array:
         """Return (bands, channels, ..., times)."""
+        x = chunk.samples
         result = np.empty((self.n_bands, *x.shape), complex)
         size = max(4, analytic.GROUP_SAMPLES // x[0].size)
         for first in range(0, len(x), size):
             for out, z in zip(
-                result, self.each_band(x[first : first + size], block, first)
+                result, self.each_band(x[first : first + size], chunk, first)
             ):
                 out[first : first + size] = z
         return result
@@ -56,8 +105,8 @@ def _demeaned(x: Array, block: Block) -> Array:
 class HilbertPhases(Phases):
     """Band-pass filters, followed by the Hilbert transform unless it is put off."""
 
-    def __init__(self, request: Request, factor: float, put_off: bool) -> None:
-        bands, nyquist = request.bands(), request.sfreq / 2
+    def __init__(self, request: Request, options: PhaseOptions, factor: float) -> None:
+        bands, nyquist = request.bands(options.fmin, options.fmax), request.sfreq / 2
         if len(bands) > 1:
             self.freqs = bands.mean(axis=1)
         if np.any(bands[:, 0] == bands[:, 1]):
@@ -71,7 +120,7 @@ class HilbertPhases(Phases):
         self.filters = [
             (sos, 0 if sos is None else analytic.ring_time(sos, 1e-3)) for sos in filters
         ]
-        self.put_off, self.n_bands = put_off, len(bands)
+        self.put_off, self.n_bands = bool(options.taper), len(bands)
         self.pad = 2 * max(_HILBERT_CONTEXT // 2, *(3 * n for _, n in self.filters))
         if not bands[:, 0].all():
             self.pad *= 4  # the transform of slow waves reaches far
@@ -79,8 +128,8 @@ class HilbertPhases(Phases):
             self.min_span = int(np.ceil(request.sfreq / edges.min()))
             self.needs = f"one cycle of {edges.min():g} Hz"
 
-    def each_band(self, x: Array, block: Block, first: int) -> Iterator[Array]:
-        x, n_fft = _demeaned(x, block), None
+    def each_band(self, x: Array, chunk: Chunk, first: int) -> Iterator[Array]:
+        x, n_fft, block = _demeaned(x, chunk.block), None, chunk.block
         if not block.is_whole:
             cut_off = block.start > block.span[0], block.stop < block.span[1]
             x = analytic.fade(x, *(self.pad // 2 * side for side in cut_off))
@@ -93,27 +142,25 @@ class HilbertPhases(Phases):
 class WaveletPhases(Phases):
     """Convolution with Morlet wavelets, or with the user's own."""
 
-    def __init__(self, request: Request, factor: float) -> None:
-        options, sfreq = request.options, request.sfreq
-        wavelet = options["wavelet"]
-        is_array = wavelet is not None and not callable(wavelet)
-        if options["freqs"] is None and not is_array:
+    def __init__(self, request: Request, options: PhaseOptions, factor: float) -> None:
+        wavelet, given, sfreq = options.wavelet, options.freqs, request.sfreq
+        if given is None and (wavelet is None or callable(wavelet)):
             raise ValueError("mode='wavelet' needs freqs, in hertz.")
-        freqs = np.ones(1) if options["freqs"] is None else request.frequencies("freqs")
-        self.freqs = freqs if np.ndim(options["freqs"]) else None
-        if is_array:
-            if factor != 1:
-                raise ValueError(
-                    "With a ratio, wavelet must be a function of (sfreq, freq)."
-                )
-            wavelets = list(wavelet) if len(wavelet) and np.ndim(wavelet[0]) else [wavelet]
-            request.record(wavelet="given")
+        freqs = np.ones(1) if given is None else request.frequencies(given, "freqs")
+        self.freqs = freqs if np.iterable(given) else None
+        if wavelet is None:
+            scaled = _require_below(freqs * factor, sfreq / 2)
+            wavelets = self._morlets(request, scaled, np.atleast_1d(options.n_cycles))
         elif callable(wavelet):
             wavelets = [
                 wavelet(sfreq, f) for f in _require_below(freqs * factor, sfreq / 2)
             ]
+        elif factor != 1:
+            raise ValueError("With a ratio, wavelet must be a function of (sfreq, freq).")
         else:
-            wavelets = self._morlets(request, _require_below(freqs * factor, sfreq / 2))
+            is_list = len(wavelet) and np.ndim(wavelet[0])
+            wavelets = list(wavelet) if is_list else [np.asarray(wavelet)]
+            self.resolved = {"wavelet": "given"}
         self.wavelets = [np.asarray(w) * 1.0 for w in wavelets]
         if len(wavelets) != len(freqs) or not all(
             w.ndim == 1 and np.isfinite(w).all() and w.any() for w in self.wavelets
@@ -127,13 +174,12 @@ class WaveletPhases(Phases):
             self.pad += _HILBERT_CONTEXT
         self.block = max(BLOCK // len(freqs), 4096, 2 * self.pad)
 
-    def _morlets(self, request: Request, freqs: Array) -> list[Array]:
-        given = np.atleast_1d(request.options["n_cycles"]).tolist()
+    def _morlets(self, request: Request, freqs: Array, given: Array) -> list[Array]:
         if len(given) not in (1, len(freqs)):
             raise ValueError(
                 f"n_cycles must be one number, or one for each of the {len(freqs)} freqs."
             )
-        n_cycles = np.array([checks.number(n, "n_cycles", above=0) for n in given])
+        n_cycles = np.array([checks.number(n, "n_cycles", above=0) for n in given.tolist()])
         lengths = n_cycles / freqs * request.sfreq
         self.min_span = int(np.ceil(lengths.max()))
         self.needs = f"n_cycles at {freqs[lengths.argmax()]:g} Hz"
@@ -146,8 +192,8 @@ class WaveletPhases(Phases):
             analytic.morlet(f, n, request.sfreq) for f, n in np.broadcast(freqs, n_cycles)
         ]
 
-    def each_band(self, x: Array, block: Block, first: int) -> Iterator[Array]:
-        return analytic.convolve(_demeaned(x, block), self.wavelets)
+    def each_band(self, x: Array, chunk: Chunk, first: int) -> Iterator[Array]:
+        return analytic.convolve(_demeaned(x, chunk.block), self.wavelets)
 
 
 class EventPhases(Phases):
@@ -155,17 +201,13 @@ class EventPhases(Phases):
 
     needs = "this order"
 
-    def __init__(self, request: Request) -> None:
-        self.finder = EventFinder(request)
-        self.pad, self.min_span = self.finder.pad, self.finder.min_span
+    def __init__(self, finder: EventFinder) -> None:
+        self.finder, self.pad, self.min_span = finder, finder.pad, finder.min_span
 
-    def bind(self, channels: list[int], scales: Array) -> None:
-        self.finder.bind(channels, scales)
-
-    def each_band(self, x: Array, block: Block, first: int) -> Iterator[Array]:
+    def each_band(self, x: Array, chunk: Chunk, first: int) -> Iterator[Array]:
         z = np.empty(x.shape, complex)
         for place in np.ndindex(x.shape[:-1]):
-            events = self.finder(x[place], first + place[0])
+            events = self.finder(x[place], chunk.channels, first + place[0])
             z[place] = analytic.between_events(events, x.shape[-1])
         yield z
 
@@ -179,57 +221,42 @@ def _require_below(freqs: Array, nyquist: float) -> Array:
     return freqs
 
 
-def resolve_phases(request: Request, factor: float = 1.0, put_off: bool = False) -> Phases:
-    """Read ``mode`` and its options. ``factor`` scales the frequencies."""
-    options = request.options
-    owned = {
-        "hilbert": ("fmin", "fmax", "taper"),
-        "wavelet": ("freqs", "wavelet"),
-        "events": ("events", "height"),
-    }
-    mode = checks.choice(options["mode"], "mode", list(owned))
-    for owner, names in owned.items():
-        for name in names:
-            if owner != mode and options.get(name) is not None:
-                raise ValueError(
-                    f"{name} has no meaning with mode={mode!r}, only with mode={owner!r}. "
-                    "Pass that mode."
-                )
-    if mode == "events":
-        return EventPhases(request)
-    if mode == "wavelet":
-        return WaveletPhases(request, factor)
-    return HilbertPhases(request, factor, put_off)
+def phase_traits(
+    sides: Sequence[Phases],
+    kinds: Sequence[Kind],
+    scope: Scope,
+    n_samples: int = 2,
+    resolved_by: str | None = None,
+) -> Traits:
+    """Describe a measure of the seeds' phases and, if they differ, the targets'."""
+    slowest = max(sides, key=lambda side: side.min_span)
+    return Traits(
+        tuple(kinds),
+        Axes(sides[0].freqs, resolved_by=resolved_by),
+        Needs(n_samples, slowest.needs, slowest.min_span),
+        Blocks(max(side.pad for side in sides), max(side.block for side in sides)),
+        scope._replace(only_events=isinstance(sides[0], EventPhases)),
+        footprint=Footprint(16 + 16 * len(sides) * sides[0].n_bands),
+        undefined="a channel has no phase there, for lack of two events or of any signal",
+        resolved=sides[0].resolved,
+    )
 
 
-class PhaseEstimator(Estimator):
-    """An estimator whose segments are analytic signals, (bands, channels, times)."""
+@dataclass(frozen=True)
+class PhaseEstimator(Estimator[F, S]):
+    """An estimator that starts from analytic signals."""
 
-    undefined = "a channel has no phase there, for lack of two events or of any signal"
-
-    def __init__(self, *sides: Phases) -> None:
-        """Take the phases of the seeds and, if they differ, of the targets."""
-        self.sides, self.freqs = sides, sides[0].freqs
-        self.pad = max(side.pad for side in sides)
-        self.block = max(side.block for side in sides)
-        self.block_bytes = 16 + 16 * len(sides) * sides[0].n_bands
-        self.sees_only_events = isinstance(sides[0], EventPhases)
-        slowest = max(sides, key=lambda side: side.min_span)
-        self.min_span, self.needs = slowest.min_span, slowest.needs
-
-    def bind(self, channels: list[int], scales: Array) -> None:
-        for side in self.sides:
-            side.bind(channels, scales)
+    traits: Traits
+    sides: Sequence[Phases]
 
     def working_bytes(self, n_channels: int, n_epochs: int, n_times: int) -> float:
         return 32.0 * len(self.sides) * self.sides[0].n_bands * n_channels * n_times
 
-    def transform(self, x: Array, block: Block) -> Any:
-        return [side(x, block) for side in self.sides]
+    def signals(self, chunk: Chunk) -> Iterator[list[Array]]:
+        """Yield, for each cut, each side's (bands, channels, times)."""
+        whole = [side(chunk) for side in self.sides]
+        return ([z[..., cut.start : cut.stop] for z in whole] for cut in chunk.block.cuts)
 
-    def cut(self, transformed: Any, cut: Cut) -> Any:
-        return transformed[0][..., cut.start : cut.stop]
-
-    def by_band(self, values: Array) -> Array:
-        """Drop the band axis of (pairs, bands, ...) if the result has none."""
-        return values[:, 0] if self.freqs is None else values
+    def by_band(self, values: Iterable[Array]) -> Values:
+        """Drop the band axis of each (pairs, bands, ...) if the result has none."""
+        return [v[:, 0] if self.traits.axes.freqs is None else v for v in values]

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 import mne
 import numpy as np
 
-from .._typing import Array, Container
+from .._typing import Array, Container, Result
 from ..results.converting import as_evoked
-from ..results.table import Kind, all_pairs, unpack
+from ..results.rows import all_pairs
+from ..results.table import Kind, unpack
 
 CLUSTER_KIND = Kind("rho", "Cluster locking ρ")
 _MAX_RHO = 1 - 1e-6
@@ -35,7 +36,7 @@ class SynchronizationCluster:
     names: list[str]
     rho: Array = field(repr=False)
     strength: Array = field(repr=False)
-    residuals: Container = field(repr=False)
+    residuals: Result = field(repr=False)
     freqs: Array | None = field(repr=False)
     times: Array | None = field(repr=False)
 

@@ -1,6 +1,8 @@
 """Coherence and partial coherence, by Welch's method."""
 
-from typing import Any
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 from scipy import signal
@@ -10,16 +12,36 @@ from .._kernels import spectra as kernels
 from .._kernels.autoregressive import rank_of
 from .._kernels.products import complex_products
 from .._pipeline.analysis import Analysis
-from .._pipeline.estimator import BLOCK, UNDEFINED, Estimator
+from .._pipeline.estimator import (
+    UNDEFINED,
+    Chunk,
+    Estimator,
+    Pairs,
+    Sums,
+    Values,
+    add_sums,
+)
 from .._pipeline.jobs import Jobs
 from .._pipeline.measure import measure
 from .._pipeline.reader import Reader
 from .._pipeline.request import Request
-from .._typing import Array, Channels, Data, Frequencies, Indices, Methods, Picks, Verbose
+from .._pipeline.traits import BLOCK, Axes, Blocks, Footprint, Needs, Null, Scope, Traits
+from .._typing import (
+    Array,
+    Channels,
+    Data,
+    Frequencies,
+    Indices,
+    Methods,
+    Picks,
+    Verbose,
+)
 from ..results.reducing import mean
-from ..results.table import Kind, all_pairs
+from ..results.rows import all_pairs
+from ..results.table import Kind
 from ._models import rank_error
 
+Taper: TypeAlias = str | tuple[str | float, ...] | Array
 _KINDS = {
     "coh": Kind("coh", "Coherence"),
     "msc": Kind("msc", "Squared coherence"),
@@ -35,7 +57,7 @@ def coherence(
     method: Methods = "coh",
     n_per_seg: int = 256,
     n_overlap: int | None = None,
-    taper: str | tuple[Any, ...] | Array = "hamming",
+    taper: Taper = "hamming",
     fmin: Frequencies = None,
     fmax: Frequencies = None,
     faverage: bool = False,
@@ -111,8 +133,12 @@ def coherence(
     >>> print(con.get_data()[0, 1].round(1))
     0.5
     """
-    request = Request(locals())
-    return Analysis(request, _Coherence(request))
+    request = Request.of(
+        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
+    )
+    welch = _Welch.of(request, n_per_seg, n_overlap, taper, fmin, fmax, faverage)
+    kinds = [_KINDS[name] for name in checks.methods(method, _KINDS)]
+    return Analysis(request, _Coherence(welch.traits(kinds), welch))
 
 
 @measure
@@ -123,7 +149,7 @@ def partial_coherence(
     method: Methods = "coh",
     n_per_seg: int = 256,
     n_overlap: int | None = None,
-    taper: str | tuple[Any, ...] | Array = "hamming",
+    taper: Taper = "hamming",
     fmin: Frequencies = None,
     fmax: Frequencies = None,
     faverage: bool = False,
@@ -195,11 +221,30 @@ def partial_coherence(
     >>> print(con.get_data()[0, 1].round(2))
     0.0
     """
-    request = Request(locals())
-    return Analysis(request, _PartialCoherence(request))
+    request = Request.of(
+        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
+    )
+    welch = _Welch.of(request, n_per_seg, n_overlap, taper, fmin, fmax, faverage)
+    traits = welch.traits(
+        replace(k, method=f"partial_{k.method}", label=f"Partial {k.label.lower()}")
+        for k in (_KINDS[name] for name in checks.methods(method, _KINDS))
+    )
+    reg, removed = checks.number(reg, "reg", least=0), request.given(given)
+    names = None if given is None else list(removed.values())
+    traits = replace(
+        traits,
+        scope=Scope(pooled=True, multivariate=given is None, given=tuple(removed)),
+        null=Null(
+            refusal="Replacing the target also cuts its links to the given channels, so "
+            "it does not test one partial link. Use coherence_threshold, which allows for "
+            "them."
+        ),
+        resolved={**traits.resolved, "given": names},
+    )
+    return Analysis(request, _PartialCoherence(traits, welch, reg))
 
 
-def _window(taper: Any, size: int) -> Array:
+def _window(taper: Taper, size: int) -> Array:
     if isinstance(taper, np.ndarray):
         if taper.shape != (size,):
             raise ValueError(
@@ -215,36 +260,36 @@ def _window(taper: Any, size: int) -> Array:
         ) from error
 
 
-class _Coherence(Estimator):
-    pooled = True
-    value_copies = 6
-    undefined = "a channel has no power at those frequencies. Narrow fmin and fmax"
+class _Welch(NamedTuple):
+    """The segments, and the frequencies that are kept."""
 
-    def __init__(self, request: Request) -> None:
-        options = request.options
-        self.kinds = tuple(
-            _KINDS[name] for name in checks.methods(options["method"], _KINDS)
-        )
-        longest = max(
-            (min(b, request.stop) - max(a, request.start) for a, b in request.spans),
-            default=0,
-        )
-        size = checks.samples(options["n_per_seg"], "n_per_seg", 4)
-        self.min_samples = size = max(4, min(size, request.window or longest))
-        overlap = size // 2 if options["n_overlap"] is None else options["n_overlap"]
-        self.piece_overlap = checks.samples(overlap, "n_overlap", 0)
-        if self.piece_overlap >= size:
+    taper: Array
+    hop: int
+    bins: Array
+    freqs: Array | None
+    #: For each band to average over, which of the bins it has.
+    bands: Array | None
+
+    @classmethod
+    def of(
+        cls,
+        request: Request,
+        n_per_seg: int,
+        n_overlap: int | None,
+        taper: Taper,
+        fmin: Frequencies,
+        fmax: Frequencies,
+        faverage: bool,
+    ) -> Self:
+        lengths = [min(b, request.stop) - max(a, request.start) for a, b in request.spans]
+        size = checks.samples(n_per_seg, "n_per_seg", 4)
+        size = max(4, min(size, request.window or max(lengths, default=0)))
+        overlap = size // 2 if n_overlap is None else n_overlap
+        if (hop := size - checks.samples(overlap, "n_overlap", 0)) < 1:
             raise ValueError(
                 f"n_overlap={overlap} must be less than the {size} samples of a segment."
             )
-        self.hop, self.needs = size - self.piece_overlap, f"n_per_seg={size}"
-        self.block = max(2 * size, BLOCK) // self.hop * self.hop
-        self.taper = _window(options["taper"], size)
-        request.record(n_per_seg=size, n_overlap=self.piece_overlap)
-        self._choose_frequencies(request, np.fft.rfftfreq(size, 1 / request.sfreq))
-
-    def _choose_frequencies(self, request: Request, freqs: Array) -> None:
-        bands = request.bands()
+        bands, freqs = request.bands(fmin, fmax), np.fft.rfftfreq(size, 1 / request.sfreq)
         inside = (freqs >= bands[:, :1] - 1e-9) & (freqs <= bands[:, 1:] + 1e-9)
         if not inside.any(axis=1).all():
             low, high = bands[inside.any(axis=1).argmin()]
@@ -252,132 +297,138 @@ class _Coherence(Estimator):
                 f"No frequency lies between fmin={low:g} and fmax={high:g}: they are "
                 f"{freqs[1]:.3g} Hz apart. Widen the band, or raise n_per_seg."
             )
-        self.bins = np.flatnonzero(inside.any(axis=0))
-        self.freqs, self.bands = freqs[self.bins], None
-        if checks.flag(request.options["faverage"], "faverage"):
-            self.bands = inside[:, self.bins]
-            centres = np.array([freqs[band].mean() for band in inside])
-            self.freqs = centres if len(bands) > 1 else None
+        window, bins = _window(taper, size), np.flatnonzero(inside.any(axis=0))
+        if not checks.flag(faverage, "faverage"):
+            return cls(window, hop, bins, freqs[bins], None)
+        centres = np.array([freqs[band].mean() for band in inside])
+        return cls(window, hop, bins, centres if len(bands) > 1 else None, inside[:, bins])
 
-    def _n_given(self, n_channels: int) -> int:
-        return 0
+    def traits(self, kinds: Iterable[Kind]) -> Traits:
+        size, hop = len(self.taper), self.hop
+        return Traits(
+            tuple(kinds),
+            Axes(self.freqs),
+            Needs(size, f"n_per_seg={size}"),
+            Blocks(0, max(2 * size, BLOCK) // hop * hop, size - hop),
+            Scope(pooled=True),
+            footprint=Footprint(value_copies=6),
+            undefined="a channel has no power at those frequencies. Narrow fmin and fmax",
+            resolved={"n_per_seg": size, "n_overlap": size - hop},
+        )
 
-    def calibrate(
-        self, reader: Reader, seeds: Array, targets: Array, jobs: Jobs
-    ) -> dict[str, Any]:
-        layout, self.names = reader.layout, reader.names
+
+class _Spectra(NamedTuple):
+    values: Array
+    power: Array
+
+
+@dataclass(frozen=True)
+class _Coherence(Estimator[_Spectra, Sums]):
+    traits: Traits
+    welch: _Welch
+    merge = staticmethod(add_sums)
+
+    def tuned(self, reader: Reader, pairs: Pairs, jobs: Jobs) -> Self:
+        layout, channels, (taper, hop, *_) = reader.layout, reader.channels, self.welch
         cuts = [
             cut for block in layout.blocks[: layout.blocks_per_epoch] for cut in block.cuts
         ]
-        runs = [(cut.stop - cut.start - len(self.taper)) // self.hop + 1 for cut in cuts]
+        runs = [(cut.stop - cut.start - len(taper)) // hop + 1 for cut in cuts]
         runs = (runs if layout.times is None else runs[:1]) * layout.n_stacked
-        n_given = self._n_given(len(reader.names))
+        is_joint = self.traits.scope.multivariate
+        n_given = len(channels.names) - 2 if is_joint else len(channels.given)
         if sum(runs) < n_given + 2:
             raise ValueError(
                 f"Too few segments: at least {n_given + 2} are needed behind each value, "
-                f"or it would be 1, but there are {sum(runs)} of {len(self.taper)} "
+                f"or it would be 1, but there are {sum(runs)} of {len(taper)} "
                 "samples. Lower n_per_seg, or use longer data"
                 + (" or fewer channels." if n_given else ".")
             )
         jobs.report("n_segments", sum(runs))
-        if self.bands is None:
-            n_independent = kernels.n_independent(self.taper, self.hop, runs)
+        if self.welch.bands is None:
+            n_independent = kernels.n_independent(taper, hop, runs)
             jobs.report("n_independent", n_independent - n_given)
-        return {}
+        return self
 
     def working_bytes(self, n_channels: int, n_epochs: int, n_times: int) -> float:
-        return 16.0 * n_channels * n_epochs * n_times * (2 + len(self.bins) / self.hop)
+        return (
+            16.0
+            * n_channels
+            * n_epochs
+            * n_times
+            * (2 + len(self.welch.bins) / self.welch.hop)
+        )
 
-    def features(self, segment: Array, jobs: Jobs) -> tuple[Array, Array]:
-        return kernels.spectra(segment, self.taper, self.hop, self.bins)
+    def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[_Spectra]:
+        return (_Spectra(*kernels.spectra(x, *self.welch[:3])) for x in chunk.segments())
 
     def shuffled(
-        self, x: Any, y: Any, seeds: Array, targets: Array, orders: Array, jobs: Jobs
-    ) -> Any:
-        by_epoch = y[0].reshape(*y[0].shape[:-1], orders.shape[1], -1)
+        self, x: _Spectra, pairs: Pairs, orders: Array, jobs: Jobs
+    ) -> Iterator[Sums]:
+        by_epoch = x.values.reshape(*x.values.shape[:-1], orders.shape[1], -1)
         for order in orders:
-            moved = by_epoch.take(order, -2).reshape(y[0].shape)
-            yield self.pairs(x, (moved, y[1]), seeds, targets, jobs)
+            moved = by_epoch.take(order, -2).reshape(x.values.shape)
+            yield self.pairs(x, _Spectra(moved, x.power), pairs, jobs)
 
-    def pairs(
-        self, x: Any, y: Any, seeds: Array, targets: Array, jobs: Jobs
-    ) -> dict[str, Array]:
-        cross = complex_products(x[0], y[0], seeds, targets)
-        return {"cross": cross, "seeds": x[1], "targets": y[1]}
+    def pairs(self, x: _Spectra, y: _Spectra, pairs: Pairs, jobs: Jobs) -> Sums:
+        cross = complex_products(x.values, y.values, pairs.seeds, pairs.targets)
+        return {"cross": cross, "seeds": x.power, "targets": y.power}
 
-    def coherency(self, sums: dict[str, Array], seeds: Array, targets: Array) -> Array:
-        scale = (
-            kernels.amplitudes(sums["seeds"])[seeds]
-            * kernels.amplitudes(sums["targets"])[targets]
-        )
-        return sums["cross"] * (1 / scale)
+    def coherency(self, sums: Sums, pairs: Pairs) -> Array:
+        a, b = kernels.amplitudes(sums["seeds"]), kernels.amplitudes(sums["targets"])
+        return sums["cross"] * (1 / (a[pairs.seeds] * b[pairs.targets]))
 
-    def finish(self, merged: Any, seeds: Array, targets: Array, jobs: Jobs) -> list[Array]:
-        coherency, results = self.coherency(merged, seeds, targets), []
-        for kind in self.kinds:
+    def finish(self, sums: Sums, pairs: Pairs, jobs: Jobs) -> Values:
+        coherency, results = self.coherency(sums, pairs), []
+        for kind in self.traits.kinds:
             method = kind.method.removeprefix("partial_")
             if method in ("coh", "msc"):
                 values = np.minimum(np.abs(coherency), 1) ** (2 if method == "msc" else 1)
             else:
                 values = coherency.imag if method == "imcoh" else np.angle(coherency)
-            if self.bands is not None:
-                values = np.column_stack([mean(values[:, b], 1, kind) for b in self.bands])
+            if self.welch.bands is not None:
+                values = np.column_stack(
+                    [mean(values[:, b], 1, kind) for b in self.welch.bands]
+                )
             values = np.where(np.isnan(values), UNDEFINED, values)
-            results.append(values[:, 0] if self.freqs is None else values)
+            results.append(values[:, 0] if self.welch.freqs is None else values)
         return results
 
 
+@dataclass(frozen=True)
 class _PartialCoherence(_Coherence):
-    no_pairwise_null = (
-        "Replacing the target also cuts its links to the given channels, so it does not "
-        "test one partial link. Use coherence_threshold, which allows for them."
-    )
-
-    def __init__(self, request: Request) -> None:
-        super().__init__(request)
-        self.kinds = tuple(
-            Kind(
-                f"partial_{k.method}",
-                f"Partial {k.label.lower()}",
-                k.symmetry,
-                k.scale,
-                k.unit,
-            )
-            for k in self.kinds
-        )
-        self.reg = checks.number(request.options["reg"], "reg", least=0)
-        self.given_channels = request.given()
-        self.multivariate = request.options["given"] is None
-
-    def _n_given(self, n_channels: int) -> int:
-        return n_channels - 2 if self.multivariate else len(self.given)
+    reg: float
 
     def working_bytes(self, n_channels: int, n_epochs: int, n_times: int) -> float:
-        matrices = 100.0 * n_channels**2 * len(self.bins)
+        matrices = 100.0 * n_channels**2 * len(self.welch.bins)
         return super().working_bytes(n_channels, n_epochs, n_times) + matrices
 
-    def pairs(
-        self, x: Any, y: Any, seeds: Array, targets: Array, jobs: Jobs
-    ) -> dict[str, Array]:
-        seeds, targets = all_pairs(len(x[0]))
-        return super().pairs(x, x, seeds, targets, jobs)
+    def pairs(self, x: _Spectra, y: _Spectra, pairs: Pairs, jobs: Jobs) -> Sums:
+        return super().pairs(x, x, _everyone(pairs), jobs)
 
-    def coherency(self, sums: dict[str, Array], seeds: Array, targets: Array) -> Array:
-        n = len(self.names)
-        matrices = super().coherency(sums, *all_pairs(n)).T.reshape(-1, n, n)
+    def coherency(self, sums: Sums, pairs: Pairs) -> Array:
+        seeds, targets, (names, _, given, *_) = pairs
+        n = len(names)
+        matrices = super().coherency(sums, _everyone(pairs)).T.reshape(-1, n, n)
         matrices *= 1 + self.reg * np.eye(n)
-        if self.multivariate:
-            return self._partial(matrices, np.arange(n))[:, seeds, targets].T
+        if self.traits.scope.multivariate:
+            return _partial(matrices, names)[:, seeds, targets].T
         result = np.empty((len(seeds), len(matrices)), complex)
         for pair, out in zip(zip(seeds, targets), result):
-            members = np.array(list(dict.fromkeys([*pair, *self.given])))
-            out[:] = self._partial(matrices[:, members[:, None], members], members)[:, 0, 1]
+            members = np.array(list(dict.fromkeys([*pair, *given])))
+            own = matrices[:, members[:, None], members]
+            out[:] = _partial(own, [names[c] for c in members])[:, 0, 1]
         return result
 
-    def _partial(self, matrices: Array, members: Array) -> Array:
-        """Return the coherency of each two channels given all the others."""
-        partial = kernels.partial_coherency(matrices)
-        if np.isnan(partial).all():
-            rank = max(map(rank_of, np.nan_to_num(matrices)))
-            raise rank_error([self.names[c] for c in members], rank)
-        return partial
+
+def _everyone(pairs: Pairs) -> Pairs:
+    seeds, targets = all_pairs(len(pairs.channels.names))
+    return Pairs(seeds, targets, pairs.channels)
+
+
+def _partial(matrices: Array, names: list[str]) -> Array:
+    """Return the coherency of each two channels given all the others."""
+    partial = kernels.partial_coherency(matrices)
+    if np.isnan(partial).all():
+        raise rank_error(names, max(map(rank_of, np.nan_to_num(matrices))))
+    return partial

@@ -1,6 +1,8 @@
 """Cross-correlation and the nonlinear correlation h²."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import fft
@@ -9,11 +11,17 @@ from .. import _checks as checks
 from .._kernels import regression as kernels
 from .._kernels.products import standardized
 from .._pipeline.analysis import Analysis
-from .._pipeline.estimator import Estimator
+from .._pipeline.estimator import (
+    Chunk,
+    Direct,
+    Pairs,
+    Values,
+)
 from .._pipeline.jobs import Jobs, split
 from .._pipeline.measure import measure
 from .._pipeline.request import Request
-from .._typing import Array, Container, Data, Indices, Picks, Verbose
+from .._pipeline.traits import Axes, Needs, Traits
+from .._typing import Array, Container, Data, Indices, Picks, Result, Verbose
 from ..results.reducing import peak_lag
 from ..results.table import Kind, unpack
 
@@ -78,8 +86,10 @@ def cross_correlation(
     >>> print(ms.peak_lag(con)[1].get_data()[0, 1])
     0.03
     """
-    request = Request(locals())
-    return Analysis(request, _CrossCorrelation(request.lags()))
+    request = Request.of(
+        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
+    )
+    return Analysis(request, _CrossCorrelation(request.lags(max_lag)))
 
 
 @measure
@@ -147,13 +157,16 @@ def nonlinear_correlation(
     >>> print(h2[0, 1] > 0.99, h2[1, 0] < 0.01)
     True True
     """
-    request = Request(locals())
+    request = Request.of(
+        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
+    )
     return Analysis(
-        request, _NonlinearCorrelation(request.lags(), checks.count(n_bins, "n_bins", 2))
+        request,
+        _NonlinearCorrelation(request.lags(max_lag), checks.count(n_bins, "n_bins", 2)),
     )
 
 
-def direction_index(con: Container) -> Container:
+def direction_index(con: Container) -> Result:
     r"""Combine the asymmetry and the delay of h² into a direction.
 
     Parameters
@@ -207,74 +220,50 @@ def direction_index(con: Container) -> Container:
     return replace(table, values=values, kind=kind).pack()
 
 
-class _Lagged(Estimator):
-    def __init__(self, lags: Array | None, n_left: int, needs: str) -> None:
-        self.lags, self.steps = lags, np.zeros(1, int) if lags is None else lags
-        self.min_samples = self.max_lag + n_left
-        self.needs = needs + (" and max_lag" if self.max_lag else "")
+class _Lagged(Direct[Array]):
+    def __init__(self, kind: Kind, lags: Array | None, n_left: int, reason: str) -> None:
+        axes, undefined = Axes(lags=lags), "a channel is flat in the part that a lag leaves"
+        reason += " and max_lag" if axes.max_lag else ""
+        needs = Needs(axes.max_lag + n_left, reason)
+        self.traits = Traits((kind,), axes, needs, undefined=undefined)
 
-    def features(self, segment: Array, jobs: Jobs) -> Array:
-        return standardized(segment)
+    def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[Array]:
+        return map(standardized, chunk.segments())
 
-    def by_lag(self, values: Array) -> list[Array]:
-        return [values[:, 0] if self.lags is None else values]
+    def by_lag(self, values: Array) -> Values:
+        return [values[:, 0] if self.traits.axes.lags is None else values]
 
 
 class _CrossCorrelation(_Lagged):
-    kinds = (Kind("cross_correlation", "Correlation", scale="signed"),)
-
     def __init__(self, lags: Array | None) -> None:
-        super().__init__(lags, 3, "a correlation")
+        kind = Kind("cross_correlation", "Correlation", scale="signed")
+        super().__init__(kind, lags, 3, "a correlation")
 
-    def pairs(
-        self, x: Array, y: Array, seeds: Array, targets: Array, jobs: Jobs
-    ) -> list[Array]:
-        n, lags = x.shape[1], self.steps
+    def pairs(self, x: Array, y: Array, pairs: Pairs, jobs: Jobs) -> Values:
+        n, lags, (seeds, targets, _) = x.shape[1], self.traits.axes.steps, pairs
         if len(lags) < _FFT_LAGS:
             chunks = split(len(lags), len(seeds) * n * 2e-10)
             tasks = ((x, y, seeds, targets, lags[chunk]) for chunk in chunks)
             sums = np.hstack(list(jobs.map(kernels.correlate, tasks, len(chunks), "Lags")))
         else:
-            n_fft = fft.next_fast_len(n + self.max_lag, real=True)
+            n_fft = fft.next_fast_len(n + self.traits.axes.max_lag, real=True)
             a = fft.rfft(x, n_fft)
             b = a if y is x else fft.rfft(y, n_fft)
-            sums = jobs.map_pairs(
-                kernels.correlate_spectra,
-                (a,),
-                (b,),
-                seeds,
-                targets,
-                n_fft * 1e-8,
-                lags,
-                n_fft,
-            )
+            kernel, seconds = kernels.correlate_spectra, n_fft * 1e-8
+            sums = jobs.map_pairs(kernel, (a,), (b,), seeds, targets, seconds, lags, n_fft)
         return self.by_lag(sums / (n - np.abs(lags)))
 
 
 class _NonlinearCorrelation(_Lagged):
-    kinds = (Kind("h2", "h²", "directed"),)
-    undefined = "a channel is flat in the part that a lag leaves"
-
     def __init__(self, lags: Array | None, n_bins: int) -> None:
-        super().__init__(lags, 2 * n_bins, f"n_bins={n_bins}")
+        super().__init__(Kind("h2", "h²", "directed"), lags, 2 * n_bins, f"n_bins={n_bins}")
         self.n_bins = n_bins
 
-    def pairs(
-        self, x: Array, y: Array, seeds: Array, targets: Array, jobs: Jobs
-    ) -> list[Array]:
+    def pairs(self, x: Array, y: Array, pairs: Pairs, jobs: Jobs) -> Values:
+        steps, (seeds, targets, _) = self.traits.axes.steps, pairs
         seconds = x.shape[1] * (len(x) / len(seeds) * 8e-9 + 1e-9)
+        explained = partial(jobs.map_pairs, kernels.explained, (x,), (y,), seeds, targets)
         # Chunks of lags keep one task short, even for a single pair.
-        values = [
-            jobs.map_pairs(
-                kernels.explained,
-                (x,),
-                (y,),
-                seeds,
-                targets,
-                seconds * len(lags),
-                lags,
-                self.n_bins,
-            )
-            for lags in (self.steps[c] for c in split(len(self.steps), seconds / 2))
-        ]
+        chunks = (steps[chunk] for chunk in split(len(steps), seconds / 2))
+        values = [explained(seconds * len(lags), lags, self.n_bins) for lags in chunks]
         return self.by_lag(np.hstack(values))

@@ -6,11 +6,11 @@ import numpy as np
 
 from .. import _checks as checks
 from .._kernels import embedding as kernels
-from .._pipeline.estimator import Estimator
 from .._pipeline.jobs import Jobs
 from .._pipeline.measure import public
 from .._pipeline.reader import Reader
 from .._pipeline.request import Request
+from .._pipeline.traits import Blocks, Needs, Traits
 from .._typing import Array, Data, Picks, Verbose
 
 _MAX_SAMPLES = 10000
@@ -101,19 +101,18 @@ def estimate_embedding(
     >>> ms.estimate_embedding(epochs, picks="driver")
     Embedding(dim=2, delay=1, theiler=2)
     """
-    request = Request(locals(), min_channels=1)
+    request = Request.of(
+        data, picks, None, tmin, tmax, None, None, True, reject_by_annotation, sfreq, 1
+    )
     max_dim, jobs = checks.samples(max_dim, "max_dim"), Jobs.start(n_jobs)
-    estimator = Estimator()
-    estimator.needs, estimator.piece_overlap = "the curves", 0
-    estimator.min_samples = max(32, 4 * max_dim)
-    if max_delay is not None:
-        max_delay = checks.samples(max_delay, "max_delay", 2)
-        estimator.min_samples = max(estimator.min_samples, 2 * max_delay)
-    reader, left = Reader(request, estimator, request.nodes), _MAX_SAMPLES
+    max_delay = None if max_delay is None else checks.samples(max_delay, "max_delay", 2)
+    least = max(32, 4 * max_dim, 2 * (max_delay or 0))
+    traits = Traits(needs=Needs(least, "the curves"), blocks=Blocks(overlap=0))
+    reader, left = Reader(request, traits, request.source.load(request.nodes)), _MAX_SAMPLES
     segments: list[Array] = []
     for block in reader.layout.blocks:
-        if left >= estimator.min_samples or not segments:
-            segments.append(reader(block)[:, 0, : max(left, estimator.min_samples)])
+        if left >= least or not segments:
+            segments.append(reader(block)[:, 0, : max(left, least)])
             left -= segments[-1].shape[1]
     channels = [
         [x[row] for x in segments if np.ptp(x[row])] for row in range(len(request.nodes))

@@ -1,7 +1,7 @@
 """Kramer's ensemble synchronization T."""
 
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import uniform_filter
@@ -9,13 +9,15 @@ from scipy.ndimage import uniform_filter
 from .. import _checks as checks
 from .._kernels import ensemble as kernels
 from .._pipeline.analysis import Analysis
-from .._pipeline.estimator import Estimator
+from .._pipeline.estimator import Chunk, Direct, Pairs, Values
 from .._pipeline.jobs import Jobs
 from .._pipeline.measure import measure
 from .._pipeline.request import Request
+from .._pipeline.traits import Axes, Footprint, Needs, Scope, Traits
 from .._typing import Array, Data, Indices, Picks, Verbose
 from ..results.table import Kind
 from . import _ensemble
+from ._ensemble import Ensemble, Search
 
 
 @measure
@@ -103,74 +105,68 @@ def ensemble_synchronization(
     >>> print(coupled.names, coupled.get_data()[1, 0] > 0.05)
     ['driver', 'response'] True
     """
-    request = Request(locals())
-    request.require_epochs(
+    request = Request.of(data, picks, indices, tmin, tmax, sfreq=sfreq)
+    request.source.require_epochs(
         "T compares each trial with the others (for continuous data, see "
         "nonlinear_interdependence)"
     )
-    dim, delay = request.embedding()
+    dim, delay, _ = checks.embedding(dim, delay)
     if request.stop - request.start - (dim - 1) * delay > kernels.MAX_VECTORS:
         raise ValueError(
             f"T takes epochs of at most {kernels.MAX_VECTORS} delay vectors. Decimate "
             "them, or narrow tmin and tmax."
         )
-    width = 1 if smooth is None else request.duration("smooth", least=0) // 2 * 2 + 1
+    width = (
+        1 if smooth is None else request.source.duration(smooth, "smooth", 0) // 2 * 2 + 1
+    )
     if width > request.stop - request.start:
         raise ValueError(f"smooth={smooth} is longer than the epochs. It is in seconds.")
-    request.record(smooth=smooth and width / request.sfreq)
     n_std = checks.number(n_std, "n_std", least=0)
-    return Analysis(request, _Ensemble(dim, delay, request.lags(), n_std, width))
+    axes = Axes(lags=request.lags(max_lag), resolved_by="T", extent=(dim - 1) * delay)
+    reason = f"dim={dim}, delay={delay}" + (" and max_lag" if axes.max_lag else "")
+    traits = Traits(
+        (Kind("T", "T", "directed"),),
+        axes,
+        Needs(axes.extent + axes.max_lag + 2, reason, epochs=3),
+        scope=Scope(pooled=True),
+        footprint=Footprint(value_copies=0),
+        resolved={"smooth": smooth and width / request.sfreq},
+    )
+    return Analysis(request, _T(traits, Search(dim, delay, axes.max_lag, n_std), width))
 
 
-class _Ensemble(Estimator):
-    kinds = (Kind("T", "T", "directed"),)
-    pooled = True
-    resolved_by = "T"
-    min_epochs = 3
-    value_copies = 0
-
-    def __init__(
-        self, dim: int, delay: int, lags: Array | None, n_std: float, width: int
-    ) -> None:
-        self.lags, self.width = lags, width
-        self.search = _ensemble.Search(dim, delay, self.max_lag, n_std)
-        self.extent = (dim - 1) * delay
-        self.min_samples = self.extent + self.max_lag + 2
-        self.needs = f"dim={dim}, delay={delay}" + (" and max_lag" if self.max_lag else "")
+@dataclass(frozen=True)
+class _T(Direct[Ensemble]):
+    traits: Traits
+    search: Search
+    width: int
 
     def working_bytes(self, n_channels: int, n_epochs: int, n_times: int) -> float:
         return _ensemble.working_bytes(self.search, n_channels, n_epochs, n_times)
 
-    def features(self, segment: Array, jobs: Jobs) -> _ensemble.Ensemble:
-        return _ensemble.find(segment, self.search, jobs)
+    def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[Ensemble]:
+        return (_ensemble.find(x, self.search, jobs) for x in chunk.segments())
 
-    def pair_chunks(
-        self, x: Any, y: Any, seeds: Array, targets: Array, jobs: Jobs
-    ) -> Iterator[tuple[Array, list[Array]]]:
+    def stream(
+        self, x: Ensemble, y: Ensemble, pairs: Pairs, jobs: Jobs
+    ) -> Iterator[tuple[Array, Values]]:
         recorded = np.arange(x.signals.shape[1])[None]
-        for rows, values in self._values(x, y, seeds, targets, recorded, jobs):
-            yield rows, [values]
+        for rows, values in _ensemble.shares(x, y, *pairs[:2], recorded, jobs):
+            yield rows, [self._smoothed(values)]
 
     def shuffled(
-        self, x: Any, y: Any, seeds: Array, targets: Array, orders: Array, jobs: Jobs
-    ) -> Iterator[list[Array]]:
-        shape = (
-            *(() if self.lags is None else self.lags.shape),
-            x.signals.shape[2] - self.extent,
-        )
-        result = np.empty((len(orders) * len(seeds), *shape))
-        for rows, values in self._values(x, y, seeds, targets, orders, jobs):
-            result[rows] = values
-        for values in result.reshape(len(orders), len(seeds), *shape):
-            yield [values]
+        self, x: Ensemble, pairs: Pairs, orders: Array, jobs: Jobs
+    ) -> Iterator[Values]:
+        shape = len(self.traits.axes.steps), x.signals.shape[2] - self.traits.axes.extent
+        result = np.empty((len(orders), len(pairs.seeds), *shape))
+        for rows, values in _ensemble.shares(x, x, *pairs[:2], orders, jobs):
+            result.reshape(-1, *shape)[rows] = values
+        return ([self._smoothed(values)] for values in result)
 
-    def _values(
-        self, x: Any, y: Any, seeds: Array, targets: Array, orders: Array, jobs: Jobs
-    ) -> Iterator[tuple[Array, Array]]:
-        for rows, values in _ensemble.shares(x, y, seeds, targets, orders, jobs):
-            for each in values if self.width > 1 else ():
-                _smooth(each, self.width)
-            yield rows, values[:, 0] if self.lags is None else values
+    def _smoothed(self, values: Array) -> Array:
+        for each in values if self.width > 1 else ():
+            _smooth(each, self.width)
+        return values[:, 0] if self.traits.axes.lags is None else values
 
 
 def _smooth(values: Array, width: int) -> None:

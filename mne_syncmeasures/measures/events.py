@@ -1,21 +1,32 @@
 """Event detection and event synchronization."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _checks as checks
 from .._kernels import events as kernels
 from .._pipeline.analysis import Analysis
-from .._pipeline.estimator import UNDEFINED, Estimator
+from .._pipeline.estimator import (
+    UNDEFINED,
+    Chunk,
+    Estimator,
+    Pairs,
+    Sums,
+    Values,
+    add_sums,
+)
+from .._pipeline.event_source import Events
 from .._pipeline.jobs import Jobs
-from .._pipeline.layout import Block, Cut
+from .._pipeline.layout import Cut
 from .._pipeline.measure import measure, public
 from .._pipeline.reader import Reader
 from .._pipeline.request import Request
+from .._pipeline.traits import BLOCK, Axes, Blocks, Needs, Null, Scope, Traits
 from .._typing import Array, Data, Indices, Methods, Picks, Verbose
 from ..results.table import Kind
-from ._event_finder import EventFinder, Events, Height
+from ._event_finder import EventFinder, Height
 
 
 @public
@@ -31,7 +42,7 @@ def detect_events(
     reject_by_annotation: bool = True,
     sfreq: float | None = None,
     verbose: Verbose = None,
-) -> Any:
+) -> dict[str, Array] | list[dict[str, Array]]:
     """Find the local maxima of each channel that stand out by a given height.
 
     Parameters
@@ -72,12 +83,15 @@ def detect_events(
     >>> ms.detect_events(wave[None], sfreq=100)
     {'0': array([0.05, 0.25, 0.45])}
     """
-    request = Request(locals(), min_channels=1)
-    estimator = _Coincidences((), EventFinder(request), np.nan, np.inf)
-    reader, source = Reader(request, estimator, request.nodes), request.source
-    found: list[list[list[Array]]] = [[] for _ in range(source.n_epochs)]
+    request = Request.of(
+        data, picks, None, tmin, tmax, None, None, True, reject_by_annotation, sfreq, 1
+    )
+    finder, source = EventFinder(request, order, height, polarity), request.source
+    traits = _Coincidences((), False, finder, np.nan, np.inf).traits
+    reader = Reader(request, traits, source.load(request.nodes))
+    found: list[list[list[Array]]] = [[] for _ in range(reader.samples.n_epochs)]
     for block in reader.layout.blocks:
-        events = estimator.finder.within(reader(block)[:, 0], block)
+        events = finder.within(Chunk(reader(block)[:, 0], block, reader.channels, []))
         ends = [block.cuts[0].start, block.cuts[-1].stop]
         own = [
             block.start + times[slice(*np.searchsorted(times, ends))] for times in events
@@ -184,7 +198,9 @@ def event_synchronization(
     array([[ 0.,  1.],
            [-1.,  0.]])
     """
-    request = Request(locals())
+    request = Request.of(
+        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
+    ).with_events(events)
     limit, cap = np.nan, np.inf
     if tau is not None:
         checks.unused("with a fixed tau", max_tau=max_tau)
@@ -199,12 +215,13 @@ def event_synchronization(
         ),
     }
     wanted = tuple(kinds[name] for name in checks.methods(method, kinds))
-    estimator = _Coincidences(wanted, EventFinder(request), limit, cap)
-    estimator.resolved_by = "cumulative" if cumulative else None
-    return Analysis(request, estimator)
+    finder = EventFinder(request, order, height, polarity)
+    return Analysis(request, _Coincidences(wanted, cumulative, finder, limit, cap))
 
 
-class _Trains(NamedTuple):
+class Trains(NamedTuple):
+    """Each channel's events in a block, in samples, with infinities around them."""
+
     times: Array
     limits: Array
     #: Which of each channel's events lie in the cut.
@@ -212,53 +229,42 @@ class _Trains(NamedTuple):
     cut: Cut
 
 
-class _Coincidences(Estimator):
-    piece_overlap = 0
-    sees_only_events = True
-    needs = "this order"
-    undefined = (
-        "a channel has no events there, or the only two have no interval to set the "
-        "limit. Lower height, raise order, lengthen window, or give tau"
-    )
+class _Coincidences(Estimator[Trains, Sums]):
+    merge = staticmethod(add_sums)
 
     def __init__(
-        self, kinds: tuple[Kind, ...], finder: EventFinder, tau: float, max_tau: float
+        self,
+        kinds: Sequence[Kind],
+        walks: bool,
+        finder: EventFinder,
+        tau: float,
+        cap: float,
     ) -> None:
-        self.kinds, self.finder, self.tau, self.max_tau = kinds, finder, tau, max_tau
-        self.min_span = finder.min_span
-        self.pad = finder.pad if np.isnan(tau) else int(tau) + finder.order + 3
-
-    @property
-    def reach(self) -> int:
-        return int(np.nan_to_num(np.fmin(self.tau, self.max_tau), posinf=0))
-
-    def bind(self, channels: list[int], scales: Array) -> None:
-        self.finder.bind(channels, scales)
-
-    def transform(self, x: Array, block: Block) -> tuple[Array, Array]:
-        return kernels.trains(self.finder.within(x, block), self.max_tau)
-
-    def cut(self, transformed: tuple[Array, Array], cut: Cut) -> _Trains:
-        inside = kernels.ranges(transformed[0], cut.start - 0.5, cut.stop - 0.5)
-        return _Trains(*transformed, inside, cut)
-
-    def pairs(
-        self, x: _Trains, y: _Trains, seeds: Array, targets: Array, jobs: Jobs
-    ) -> dict[str, Array]:
-        n_x, n_y = np.diff(x.inside)[seeds], np.diff(y.inside)[targets]
-        n_times = x.cut.stop - x.cut.start if self.resolved_by else 1
-        seconds = (n_x.mean() + n_y.mean()) * 8e-9 + n_times * 1e-8 + 1e-7
-        counts = jobs.map_pairs(
-            kernels.coincidences,
-            x[:3],
-            y[:3],
-            seeds,
-            targets,
-            seconds,
-            self.tau,
-            x.cut.start,
-            n_times,
+        self.finder, self.tau, self.max_tau, self.walks = finder, tau, cap, walks
+        self.traits = Traits(
+            tuple(kinds),
+            Axes(resolved_by="cumulative" if walks else None, cumulative=walks),
+            Needs(reason="this order", span=finder.min_span),
+            Blocks(finder.pad if np.isnan(tau) else int(tau) + finder.order + 3, BLOCK, 0),
+            Scope(only_events=True),
+            Null(int(np.nan_to_num(np.fmin(tau, cap), posinf=0))),
+            undefined="a channel has no events there, or the only two have no interval to "
+            "set the limit. Lower height, raise order, lengthen window, or give tau",
         )
+
+    def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[Trains]:
+        times, limits = kernels.trains(self.finder.within(chunk), self.max_tau)
+        for cut in chunk.block.cuts:
+            inside = kernels.ranges(times, cut.start - 0.5, cut.stop - 0.5)
+            yield Trains(times, limits, inside, cut)
+
+    def pairs(self, x: Trains, y: Trains, pairs: Pairs, jobs: Jobs) -> Sums:
+        seeds, targets, _ = pairs
+        n_x, n_y = np.diff(x.inside)[seeds], np.diff(y.inside)[targets]
+        n_times = x.cut.stop - x.cut.start if self.walks else 1
+        seconds = (n_x.mean() + n_y.mean()) * 8e-9 + n_times * 1e-8 + 1e-7
+        options = seeds, targets, seconds, self.tau, x.cut.start, n_times
+        counts = jobs.map_pairs(kernels.coincidences, x[:3], y[:3], *options)
         if counts[:, 2, 0].any():
             jobs.warn(
                 "Some events are counted twice, because tau reaches two events of the "
@@ -268,21 +274,14 @@ class _Coincidences(Estimator):
         lone &= np.isnan(self.tau) & (x.times[seeds, 1] != y.times[targets, 1])
         return {"counts": counts[:, :2], "n_x": n_x, "n_y": n_y, "known": ~lone}
 
-    def finish(
-        self, merged: dict[str, Array], seeds: Array, targets: Array, jobs: Jobs
-    ) -> list[Array]:
-        after, before = merged["counts"].swapaxes(0, 1)
-        scale = np.sqrt(merged["n_x"] * merged["n_y"]) * merged["known"][:, None]
+    def finish(self, sums: Sums, pairs: Pairs, jobs: Jobs) -> Values:
+        after, before = sums["counts"].swapaxes(0, 1)
+        scale = np.sqrt(sums["n_x"] * sums["n_y"]) * sums["known"][:, None]
         results = []
-        for kind in self.kinds:
+        for kind in self.traits.kinds:
             values = before + after if kind.method == "strength" else before - after
-            if not self.resolved_by:
+            if not self.walks:
                 values = values / np.maximum(scale, 1)
             values = np.where(scale > 0, values, UNDEFINED)
-            results.append(values if self.resolved_by else values[:, 0])
+            results.append(values if self.walks else values[:, 0])
         return results
-
-    def finalize(self, values: Array) -> None:
-        if self.resolved_by:
-            for steps in values:
-                steps[:] = np.where(np.isnan(steps), np.nan, np.nancumsum(steps, axis=-1))

@@ -1,5 +1,7 @@
 """Granger causality in the time domain."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -8,14 +10,13 @@ from .._kernels.autoregressive import local_gains
 from .._kernels.information import untied
 from .._kernels.neighbors import embed
 from .._pipeline.analysis import Analysis
-from .._pipeline.estimator import UNDEFINED
+from .._pipeline.estimator import UNDEFINED, Pairs, Values
 from .._pipeline.jobs import Jobs, split
 from .._pipeline.measure import measure
-from .._pipeline.reader import Reader
 from .._pipeline.request import Request
 from .._typing import Array, Data, Indices, Methods, Picks, Verbose
 from ..results.table import Kind
-from ._models import ModelEstimator, Runs
+from ._models import ModelEstimator, Runs, model_traits
 
 
 @measure
@@ -103,7 +104,9 @@ def granger_causality(
     >>> con.attrs["order"], con.get_data()[0] > 0.01
     (3, array([False,  True,  True,  True, False]))
     """
-    request = Request(locals())
+    request = Request.of(
+        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
+    ).prepared(subtract_evoked)
     kinds = {
         "linear": Kind("granger", "Granger causality", "directed"),
         "local": Kind("local_granger", "Local Granger causality", "directed"),
@@ -114,20 +117,18 @@ def granger_causality(
             "method='local' is pairwise only. For a nonlinear measure given other "
             "channels, use transfer_entropy with given."
         )
-    estimator = _Granger(request, conditional)
-    estimator.kinds = tuple(kinds[name] for name in methods)
-    estimator.has_link_null, estimator.is_local = conditional, "local" in methods
-    if not estimator.is_local:
+    if "local" not in methods:
         checks.unused("with method='linear'", n_neighbors=n_neighbors)
-    elif n_neighbors is not None:
-        estimator.n_neighbors = checks.count(n_neighbors, "n_neighbors")
-    return Analysis(request, estimator)
+    k = 0 if n_neighbors is None else checks.count(n_neighbors, "n_neighbors")
+    traits = model_traits([kinds[m] for m in methods], order, conditional, conditional)
+    reg = checks.number(reg, "reg", least=0)
+    return Analysis(request, _Granger(traits, int(order or 0), reg, "local" in methods, k))
 
 
+@dataclass(frozen=True)
 class _Granger(ModelEstimator):
-    undefined = "the target's own past predicts it exactly in every neighbourhood"
-    is_local = False
-    n_neighbors = 0
+    is_local: bool
+    n_neighbors: int
 
     def _k(self, order: int) -> int:
         return self.n_neighbors or 10 * (2 * order + 1)
@@ -135,23 +136,20 @@ class _Granger(ModelEstimator):
     def n_needed(self, m: int, order: int) -> int:
         return max(super().n_needed(m, order), self._k(order) * self.is_local)
 
-    def calibrate(
-        self, reader: Reader, seeds: Array, targets: Array, jobs: Jobs
-    ) -> dict[str, object]:
-        resolved = super().calibrate(reader, seeds, targets, jobs)
-        if self.is_local and self._k(self.order) < 2 * self.order + 3:
+    def resolved(self, order: int) -> dict[str, object]:
+        if self.is_local and self._k(order) < 2 * order + 3:
             raise ValueError(
-                f"n_neighbors must be at least {2 * self.order + 3} for order="
-                f"{self.order}, got {self.n_neighbors}."
+                f"n_neighbors must be at least {2 * order + 3} for order={order}, got "
+                f"{self.n_neighbors}."
             )
-        return resolved | ({"n_neighbors": self._k(self.order)} if self.is_local else {})
+        return {"order": order, "n_neighbors": self._k(order) if self.is_local else None}
 
-    def values(self, runs: Runs, seeds: Array, targets: Array, jobs: Jobs) -> list[Array]:
-        fits = self.checked_fits(runs, seeds, targets, self.multivariate, jobs)
+    def values(self, runs: Runs, pairs: Pairs, jobs: Jobs) -> Values:
+        fits = self.checked_fits(runs, pairs, self.traits.scope.multivariate, jobs)
         linear = np.concatenate([models.granger()[place] for place, models in fits])
         return [
-            linear if kind.method == "granger" else self._local(runs, seeds, targets, jobs)
-            for kind in self.kinds
+            linear if kind.method == "granger" else self._local(runs, *pairs[:2], jobs)
+            for kind in self.traits.kinds
         ]
 
     def _local(self, runs: Runs, seeds: Array, targets: Array, jobs: Jobs) -> Array:

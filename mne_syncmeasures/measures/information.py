@@ -1,14 +1,18 @@
 """Mutual information, transfer entropy and multi-information."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._kernels.information import GIVEN, UNUSED
 from .._pipeline.analysis import Analysis
+from .._pipeline.estimator import Pairs
 from .._pipeline.measure import measure
 from .._pipeline.request import Request
+from .._pipeline.traits import Axes, Scope
 from .._typing import Array, Channels, Data, Indices, Picks, Verbose
 from ..results.table import Kind
-from ._information import InformationEstimator, vectors
+from ._information import Estimate, InformationEstimator, vectors
 
 
 @measure
@@ -86,14 +90,16 @@ def mutual_information(
     >>> print(con.get_data()[0, 1].round(1))  # -ln(0.8) = 0.223
     0.2
     """
-    request = Request(locals())
-    lags, kind = (
-        request.lags(),
-        Kind("mutual_information", "Mutual information", unit="nats"),
+    request = Request.of(
+        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
     )
-    return Analysis(
-        request, _Mutual(request, kind, np.zeros(1, int) if lags is None else lags, lags)
-    )
+    options = Estimate(
+        estimator, n_neighbors, n_bins, radius, dim, delay, theiler
+    ).checked()
+    kind = Kind("mutual_information", "Mutual information", unit="nats")
+    steps = Axes(lags=(lags := request.lags(max_lag))).steps
+    traits = options.traits(kind, steps, lags, request.given(given))
+    return Analysis(request, _Mutual(traits, options, steps))
 
 
 @measure
@@ -176,15 +182,22 @@ def transfer_entropy(
     >>> print(ms.peak_lag(con)[1].get_data()[0, 1])
     0.03
     """
-    request = Request(locals())
+    request = Request.of(
+        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
+    )
     if lag is not None and max_lag is not None:
         raise ValueError("lag fixes one lag and max_lag scans many. Pass one of them.")
-    steps = lags = request.lags(first=1)
-    if steps is None:
-        steps = np.array([1 if lag is None else request.duration("lag")])
-        request.record(lag=steps[0] / request.sfreq)
+    options = Estimate(
+        estimator, n_neighbors, n_bins, radius, dim, delay, theiler
+    ).checked()
     kind = Kind("transfer_entropy", "Transfer entropy", "directed", unit="nats")
-    return Analysis(request, _Transfer(request, kind, steps, lags))
+    shift = 1 if lag is None else request.source.duration(lag, "lag")
+    lags = request.lags(max_lag, first=1)
+    steps = np.array([shift]) if lags is None else lags
+    traits = options.traits(kind, steps, lags, request.given(given))
+    if lags is None:
+        traits = replace(traits, resolved={**traits.resolved, "lag": shift / request.sfreq})
+    return Analysis(request, _Transfer(traits, options, steps))
 
 
 @measure
@@ -246,49 +259,49 @@ def multi_information(
     >>> print(con.get_data()[0].round(1))  # ln(2) / 2
     0.3
     """
-    request = Request(locals())
-    kind = Kind("multi_information", "Multi-information", unit="nats")
-    multi = _Multi(request, kind, np.zeros(1, int), None)
-    multi.n_channels = len(request.nodes)
-    if multi.name == "gaussian":
-        multi.min_samples = multi.extent + multi.dim * multi.n_channels + 2
-    return Analysis(request, multi)
+    request = Request.of(
+        data, picks, None, tmin, tmax, window, step, average, reject_by_annotation, sfreq
+    )
+    options = Estimate(
+        estimator, n_neighbors, n_bins, radius, dim, delay, theiler
+    ).checked()
+    kind, steps = Kind("multi_information", "Multi-information", unit="nats"), Axes().steps
+    traits = options.traits(kind, steps, None, {})
+    needs, scope = traits.needs, Scope(multivariate=True, is_global=True)
+    if options.name == "gaussian":
+        needs = needs._replace(samples=traits.reach + options.dim * len(request.nodes) + 2)
+    traits = replace(traits, needs=needs, scope=scope)
+    return Analysis(request, _Multi(traits, options, steps))
 
 
 class _Mutual(InformationEstimator):
-    def columns(
-        self, seeds: Array, targets: Array, given: Array, roles: Array
-    ) -> list[Array]:
-        early = np.tile(np.arange(self.dim) * self.delay, (len(self.steps), 1))
+    def columns(self, pairs: Pairs, given: Array, roles: Array) -> list[Array]:
+        early = np.tile(self.options.offsets, (len(self.steps), 1))
         late = early + self.steps[:, None]
         again = vectors(given, late, roles)
         # Where the two times overlap, the given samples are there already.
         repeats = (late[:, :, None] == early[:, None]).any(axis=2)
         again[:, np.tile(repeats, given.shape[1]), 2] = UNUSED
-        own = vectors(seeds[:, None], early, 0), vectors(targets[:, None], late, 1)
+        own = (
+            vectors(pairs.seeds[:, None], early, 0),
+            vectors(pairs.targets[:, None], late, 1),
+        )
         return [vectors(given, early, roles), again, *own]
 
 
 class _Transfer(InformationEstimator):
-    def columns(
-        self, seeds: Array, targets: Array, given: Array, roles: Array
-    ) -> list[Array]:
+    def columns(self, pairs: Pairs, given: Array, roles: Array) -> list[Array]:
         now = np.zeros((len(self.steps), 1), int)
-        past = now - np.arange(self.dim) * self.delay
+        past = now - self.options.offsets
         return [
-            vectors(targets[:, None], past - 1, GIVEN),
+            vectors(pairs.targets[:, None], past - 1, GIVEN),
             vectors(given, past - 1, roles),
-            vectors(seeds[:, None], past - self.steps[:, None], 0),
-            vectors(targets[:, None], now, 1),
+            vectors(pairs.seeds[:, None], past - self.steps[:, None], 0),
+            vectors(pairs.targets[:, None], now, 1),
         ]
 
 
 class _Multi(InformationEstimator):
-    multivariate = is_global = True
-    n_channels: int
-
-    def columns(
-        self, seeds: Array, targets: Array, given: Array, roles: Array
-    ) -> list[Array]:
-        channels = np.arange(self.n_channels)[None]
-        return [vectors(channels, np.arange(self.dim)[None] * self.delay, channels)]
+    def columns(self, pairs: Pairs, given: Array, roles: Array) -> list[Array]:
+        channels = np.arange(len(pairs.channels.names))[None]
+        return [vectors(channels, self.options.offsets[None], channels)]

@@ -1,5 +1,7 @@
 """The state-space measures S, H, N, M and L."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +10,11 @@ from .. import _checks as checks
 from .._kernels import interdependence as kernels
 from .._kernels.neighbors import padded_vectors
 from .._pipeline.analysis import Analysis
-from .._pipeline.estimator import Estimator
+from .._pipeline.estimator import Chunk, Direct, Pairs, Values
 from .._pipeline.jobs import Jobs
 from .._pipeline.measure import measure
 from .._pipeline.request import Request
+from .._pipeline.traits import Axes, Needs, Traits
 from .._typing import Array, Data, Indices, Methods, Picks, Verbose
 from ..results.table import Kind
 from ._neighbors import find_neighbors
@@ -116,18 +119,24 @@ def nonlinear_interdependence(
     >>> print(h[0, 1] > h[1, 0])  # the driver is channel 0
     True
     """
-    request = Request(locals())
-    dim, delay = request.embedding()
-    estimator = _Interdependence(
-        checks.methods(method, _METHODS),
-        dim,
-        delay,
-        checks.count(n_neighbors, "n_neighbors"),
-        request.theiler((dim - 1) * delay),
-        request.lags(),
-        checks.flag(time_resolved, "time_resolved"),
+    request = Request.of(
+        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
     )
-    return Analysis(request, estimator)
+    dim, delay, theiler = checks.embedding(dim, delay, theiler)
+    kinds = tuple(Kind(name, name, "directed") for name in checks.methods(method, _METHODS))
+    k = checks.count(n_neighbors, "n_neighbors")
+    resolved_by = "time_resolved" if checks.flag(time_resolved, "time_resolved") else None
+    axes = Axes(None, request.lags(max_lag), resolved_by, (dim - 1) * delay)
+    reason = f"dim={dim}, delay={delay}, n_neighbors={k}, theiler={theiler}"
+    reason += " and max_lag" if axes.max_lag else ""
+    traits = Traits(
+        kinds,
+        axes,
+        Needs(axes.extent + 2 * theiler + k + axes.max_lag + 2, reason),
+        undefined="delay vectors repeat exactly, as in clipped or noise-free periodic data",
+        resolved={"theiler": theiler},
+    )
+    return Analysis(request, _Interdependence(traits, dim, delay, k, theiler))
 
 
 class _States(NamedTuple):
@@ -137,50 +146,26 @@ class _States(NamedTuple):
     own: Array
 
 
-class _Interdependence(Estimator):
-    undefined = "delay vectors repeat exactly, as in clipped or noise-free periodic data"
-
-    def __init__(
-        self,
-        methods: tuple[str, ...],
-        dim: int,
-        delay: int,
-        k: int,
-        theiler: int,
-        lags: Array | None,
-        resolved: bool,
-    ) -> None:
-        self.kinds = tuple(Kind(name, name, "directed") for name in methods)
-        self.dim, self.delay, self.k, self.theiler, self.lags = (
-            dim,
-            delay,
-            k,
-            theiler,
-            lags,
-        )
-        self.resolved_by = "time_resolved" if resolved else None
-        self.extent = (dim - 1) * delay
-        self.min_samples = self.extent + 2 * theiler + k + self.max_lag + 2
-        self.needs = f"dim={dim}, delay={delay}, n_neighbors={k}, theiler={theiler}"
-        self.needs += " and max_lag" if self.max_lag else ""
+@dataclass(frozen=True)
+class _Interdependence(Direct[_States]):
+    traits: Traits
+    dim: int
+    delay: int
+    k: int
+    theiler: int
 
     def working_bytes(self, n_channels: int, n_epochs: int, n_times: int) -> float:
         return (n_channels + 4.0) * n_times * (8 * self.dim + 24 * self.k + 80)
 
-    def features(self, segment: Array, jobs: Jobs) -> _States:
-        neighbors = find_neighbors(
-            segment, self.dim, self.delay, self.k, self.theiler, jobs
-        )
-        vectors = padded_vectors(segment, self.dim, self.delay)
-        return _States(
-            segment, neighbors, vectors, kernels.own_distances(vectors, neighbors)
-        )
+    def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[_States]:
+        for x in chunk.segments():
+            neighbors = find_neighbors(x, self.dim, self.delay, self.k, self.theiler, jobs)
+            vectors = padded_vectors(x, self.dim, self.delay)
+            yield _States(x, neighbors, vectors, kernels.own_distances(vectors, neighbors))
 
-    def pairs(
-        self, x: _States, y: _States, seeds: Array, targets: Array, jobs: Jobs
-    ) -> list[Array]:
-        lags = np.zeros(1, int) if self.lags is None else self.lags
-        wanted = [kind.method for kind in self.kinds]
+    def pairs(self, x: _States, y: _States, pairs: Pairs, jobs: Jobs) -> Values:
+        axes, (seeds, targets, _) = self.traits.axes, pairs
+        wanted, lags = [kind.method for kind in self.traits.kinds], axes.steps
         found = {}
         if plain := [name for name in kernels.METHODS if name in wanted]:
             values = jobs.map_pairs(
@@ -192,37 +177,37 @@ class _Interdependence(Estimator):
                 x.neighbors[0].size * len(lags) * 1e-8,
                 lags,
                 np.array([kernels.METHODS.index(name) for name in plain]),
-                bool(self.resolved_by),
+                bool(axes.resolved_by),
             )
             found = dict(zip(plain, values.swapaxes(0, 1)))
         if "L" in wanted:
             found["L"] = self._ranks(x, y, seeds, targets, lags, jobs)
-        lag = 0 if self.lags is None else slice(None)
+        lag = 0 if axes.lags is None else slice(None)
         return [
-            found[name][:, lag, slice(None) if self.resolved_by else 0] for name in wanted
+            found[name][:, lag, slice(None) if axes.resolved_by else 0] for name in wanted
         ]
 
     def _ranks(
         self, x: _States, y: _States, seeds: Array, targets: Array, lags: Array, jobs: Jobs
     ) -> Array:
-        n = x.neighbors.shape[1]
+        n, axes = x.neighbors.shape[1], self.traits.axes
         groups = [np.flatnonzero(seeds == seed) for seed in np.unique(seeds)]
         size = max(1, _RANK_CELLS // (n + max(map(len, groups)) * len(lags) * self.k))
         blocks = [slice(start, min(n, start + size)) for start in range(0, n, size)]
 
         def task(mine: Array, rows: slice) -> tuple[object, ...]:
             # The rows that any lag reaches; the kernel counts from the first of them.
-            first = max(0, rows.start - self.max_lag)
-            partners = y.neighbors[targets[mine], first : rows.stop + self.max_lag]
+            first = max(0, rows.start - axes.max_lag)
+            partners = y.neighbors[targets[mine], first : rows.stop + axes.max_lag]
             options = self.dim, self.delay, self.theiler, lags
             return x.signals[seeds[mine[0]]], partners, first, rows, *options
 
         plan = [(mine, rows) for mine in groups for rows in blocks]
-        sums = np.zeros((len(seeds), len(lags), n if self.resolved_by else 1))
+        sums = np.zeros((len(seeds), len(lags), n if axes.resolved_by else 1))
         counts = np.zeros_like(sums)
         results = jobs.map(kernels.rank_terms, (task(*p) for p in plan), len(plan), "Ranks")
         for terms, (mine, rows) in zip(results, plan):
-            if self.resolved_by:
+            if axes.resolved_by:
                 sums[mine, :, rows], counts[mine, :, rows] = terms, 1
             else:
                 sums[mine] += np.nansum(terms, axis=2, keepdims=True)

@@ -1,5 +1,7 @@
 """The synchronization likelihood."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -7,10 +9,11 @@ import numpy as np
 from .. import _checks as checks
 from .._kernels import interdependence as kernels
 from .._pipeline.analysis import Analysis
-from .._pipeline.estimator import Estimator
+from .._pipeline.estimator import Chunk, Direct, Pairs, Values
 from .._pipeline.jobs import Jobs
 from .._pipeline.measure import measure
 from .._pipeline.request import Request
+from .._pipeline.traits import Axes, Needs, Traits
 from .._typing import Array, Data, Indices, Picks, Verbose
 from ..results.table import Kind
 
@@ -94,9 +97,10 @@ def synchronization_likelihood(
     >>> con.get_data()[0, 1:].round(2)
     array([1.  , 0.05])
     """
-    request = Request(locals())
-    dim, delay = request.embedding()
-    theiler = request.theiler((dim - 1) * delay)
+    request = Request.of(
+        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
+    )
+    dim, delay, theiler = checks.embedding(dim, delay, theiler)
     needed = int(np.ceil(1 / checks.probability(p_ref, "p_ref")))
     horizon = request.source.n_times
     if n_horizon is not None:
@@ -106,11 +110,13 @@ def synchronization_likelihood(
                 f"n_horizon must be above {theiler + needed} samples, for p_ref={p_ref} "
                 f"to leave a neighbour beyond theiler={theiler}. Got {n_horizon}."
             )
-    estimator = _Likelihood(dim, delay, p_ref, theiler, horizon)
-    estimator.min_samples = estimator.extent + 2 * theiler + 1 + needed
-    if checks.flag(time_resolved, "time_resolved"):
-        estimator.resolved_by = "time_resolved"
-    return Analysis(request, estimator)
+    resolved_by = "time_resolved" if checks.flag(time_resolved, "time_resolved") else None
+    axes = Axes(resolved_by=resolved_by, extent=(dim - 1) * delay)
+    reason = f"dim={dim}, delay={delay}, p_ref={p_ref}, theiler={theiler}"
+    needs = Needs(axes.extent + 2 * theiler + 1 + needed, reason)
+    kind, options = Kind("SL", "Synchronization likelihood"), (dim, delay, theiler, horizon)
+    traits = Traits((kind,), axes, needs, resolved={"theiler": theiler})
+    return Analysis(request, _Likelihood(traits, float(p_ref), options))
 
 
 class _Recurrences(NamedTuple):
@@ -119,38 +125,33 @@ class _Recurrences(NamedTuple):
     bits: Array | None
 
 
-class _Likelihood(Estimator):
-    kinds = (Kind("SL", "Synchronization likelihood"),)
+@dataclass(frozen=True)
+class _Likelihood(Direct[_Recurrences]):
+    traits: Traits
+    p_ref: float
+    #: dim, delay, theiler and the horizon.
+    options: tuple[int, int, int, int]
 
-    def __init__(
-        self, dim: int, delay: int, p_ref: float, theiler: int, horizon: int
-    ) -> None:
-        self.options = dim, delay, theiler, horizon
-        self.p_ref, self.theiler, self.horizon = float(p_ref), theiler, horizon
-        self.extent = (dim - 1) * delay
-        self.needs = f"dim={dim}, delay={delay}, p_ref={p_ref}, theiler={theiler}"
+    def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[_Recurrences]:
+        theiler, horizon = self.options[2:]
+        for x in chunk.segments():
+            n, bits = x.shape[1] - self.traits.axes.extent, None
+            counts = kernels.n_recurrences(n, theiler, horizon, self.p_ref)
+            if n * min(n, 2 * horizon) <= _KEPT_CELLS:
+                bits = kernels.recurrences(x, slice(0, n), counts, *self.options)
+            yield _Recurrences(x, counts, bits)
 
-    def features(self, segment: Array, jobs: Jobs) -> _Recurrences:
-        n = segment.shape[1] - self.extent
-        counts = kernels.n_recurrences(n, self.theiler, self.horizon, self.p_ref)
-        if n * min(n, 2 * self.horizon) > _KEPT_CELLS:
-            return _Recurrences(segment, counts, None)
-        bits = kernels.recurrences(segment, slice(0, n), counts, *self.options)
-        return _Recurrences(segment, counts, bits)
-
-    def pairs(
-        self, x: _Recurrences, y: _Recurrences, seeds: Array, targets: Array, jobs: Jobs
-    ) -> list[Array]:
-        n = len(x.counts)
+    def pairs(self, x: _Recurrences, y: _Recurrences, pairs: Pairs, jobs: Jobs) -> Values:
+        n, horizon, (seeds, targets, _) = len(x.counts), self.options[3], pairs
         if x.bits is not None and y.bits is not None:
             parts = iter([kernels.count_shared(x.bits, y.bits, seeds, targets) / x.counts])
         else:
-            size = max(1, _BLOCK_CELLS // min(n, 2 * self.horizon))
+            size = max(1, _BLOCK_CELLS // min(n, 2 * horizon))
             blocks = [slice(start, min(n, start + size)) for start in range(0, n, size)]
             other = None if y is x else y.signals
             tasks = ((x.signals, other, x.counts, seeds, targets, b) for b in blocks)
             parts = jobs.map(self._shares, tasks, len(blocks), "Vectors")
-        if self.resolved_by:
+        if self.traits.axes.resolved_by:
             return [np.hstack(list(parts))]
         return [np.sum([part.sum(axis=1) for part in parts], axis=0) / n]
 

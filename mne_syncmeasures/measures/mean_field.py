@@ -1,21 +1,22 @@
 """The synchrony of all channels together."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from .. import _checks as checks
 from .._kernels.products import standardized
 from .._pipeline.analysis import Analysis
-from .._pipeline.estimator import UNDEFINED
+from .._pipeline.estimator import UNDEFINED, Chunk, Direct, Pairs, Values
+from .._pipeline.event_source import Events
 from .._pipeline.jobs import Jobs
 from .._pipeline.measure import measure
 from .._pipeline.request import Request
+from .._pipeline.traits import Scope
 from .._typing import Array, Data, Frequencies, Methods, Picks, Verbose
 from ..results.table import Kind
-from ._event_finder import Events, Height
-from ._phases import PhaseEstimator, Wavelet, resolve_phases
+from ._event_finder import Height
+from ._phases import PhaseEstimator, PhaseOptions, Wavelet, phase_traits
 
 _KINDS = {
     "order_parameter": Kind("order_parameter", "Order parameter"),
@@ -94,28 +95,33 @@ def mean_field(
     >>> ms.mean_field(noise, method="variance", sfreq=100).get_data().round(2)
     array([0.1])
     """
-    request = Request(locals())
-    estimator = _MeanField(resolve_phases(request))
-    estimator.kinds = tuple(_KINDS[name] for name in checks.methods(method, _KINDS))
-    if checks.flag(time_resolved, "time_resolved"):
-        estimator.resolved_by = "time_resolved"
-    return Analysis(request, estimator)
+    request = Request.of(
+        data, picks, None, tmin, tmax, window, step, average, reject_by_annotation, sfreq
+    )
+    options = PhaseOptions(
+        mode, fmin, fmax, freqs, n_cycles, wavelet, events, order, height
+    )
+    sides = [options.phases(request := options.applied(request))]
+    kinds = [_KINDS[name] for name in checks.methods(method, _KINDS)]
+    resolved_by = "time_resolved" if checks.flag(time_resolved, "time_resolved") else None
+    scope = Scope(multivariate=True, is_global=True)
+    traits = phase_traits(sides, kinds, scope, resolved_by=resolved_by)
+    return Analysis(request, _MeanField(traits, sides))
 
 
-class _MeanField(PhaseEstimator):
-    multivariate = is_global = True
+class _MeanField(PhaseEstimator[Array, Values], Direct[Array]):
+    def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[Array]:
+        return (z for (z,) in self.signals(chunk))
 
-    def pairs(
-        self, x: Array, y: Any, seeds: Array, targets: Array, jobs: Jobs
-    ) -> list[Array]:
+    def pairs(self, x: Array, y: Array, pairs: Pairs, jobs: Jobs) -> Values:
         results = []
         with np.errstate(invalid="ignore", divide="ignore"):
-            for kind in self.kinds:
+            for kind in self.traits.kinds:
                 if kind.method == "variance":
                     values = standardized(x.real).mean(axis=1) ** 2
                 else:
                     values = np.abs((x / np.abs(x)).mean(axis=1))
-                if not self.resolved_by:
+                if not self.traits.axes.resolved_by:
                     values = np.nansum(values, -1) / np.sum(~np.isnan(values), -1)
-                results.append(self.by_band(np.nan_to_num(values, nan=UNDEFINED)[None]))
-        return results
+                results.append(np.nan_to_num(values, nan=UNDEFINED)[None])
+        return self.by_band(results)

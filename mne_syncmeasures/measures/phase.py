@@ -1,23 +1,31 @@
 """Phase synchronization, over time and over epochs."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _checks as checks
 from .._kernels.analytic import hilbert
 from .._pipeline.analysis import Analysis
-from .._pipeline.estimator import Estimator
+from .._pipeline.estimator import Chunk, Direct, Pairs, Sums, Values, add_sums
+from .._pipeline.event_source import Events
 from .._pipeline.jobs import Jobs
-from .._pipeline.layout import Block, Cut
+from .._pipeline.layout import Cut
 from .._pipeline.measure import measure
 from .._pipeline.request import Request
+from .._pipeline.traits import Footprint, Null, Scope
 from .._typing import Array, Data, Frequencies, Indices, Methods, Picks, Seed, Verbose
-from ._event_finder import Events, Height
+from ._event_finder import Height
 from ._phase_statistics import KINDS, Forms, Statistics
-from ._phases import PhaseEstimator, Phases, Wavelet, resolve_phases
+from ._phases import PhaseEstimator, PhaseOptions, Wavelet, phase_traits
+
+_Choice = tuple[Array | None, Array | None]
+_NO_MISMATCH = (
+    "Each channel's frequency is the same in its surrogates, so they say nothing about a "
+    "mismatch. Test method='plv' instead."
+)
 
 
 @measure
@@ -138,7 +146,9 @@ def phase_synchronization(
     >>> print(plv.get_data()[0, 1].round(3), lag.get_data()[0, 1].round(3))
     1.0 0.5
     """
-    request = Request(locals())
+    request = Request.of(
+        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
+    )
     methods = checks.methods(method, KINDS)
     if not isinstance(ratio, tuple | list) or len(ratio) != 2:
         raise TypeError(f"ratio must be two whole numbers, such as (2, 1), got {ratio!r}.")
@@ -147,42 +157,35 @@ def phase_synchronization(
     if checks.number(trim, "trim", least=0) >= 0.5:
         raise ValueError(f"trim is a share of each end and must be below 0.5, got {trim}.")
     checks.choice(entropy_reference, "entropy_reference", ["uniform", "shuffled"])
-    statistics = Statistics(
-        methods,
-        (n, m),
-        None if n_bins is None else checks.count(n_bins, "n_bins", 2),
-        request.sfreq,
-        None
-        if entropy_reference == "uniform"
-        else int(checks.generator(rng).integers(2**63)),
+    n_bins = None if n_bins is None else checks.count(n_bins, "n_bins", 2)
+    shuffles = entropy_reference == "shuffled"
+    seed = int(checks.generator(rng).integers(2**63)) if shuffles else None
+    statistics = Statistics(methods, (n, m), n_bins, request.sfreq, seed)
+    options = PhaseOptions(
+        mode, fmin, fmax, freqs, n_cycles, wavelet, events, order, height, taper
     )
-    sides = [resolve_phases(request, 1, bool(taper))]
-    if n != m and mode != "events":
-        sides.append(resolve_phases(request, n / m, bool(taper)))
-    estimator: Estimator
-    if checks.choice(over, "over", ["time", "epochs"]) == "time":
-        estimator = _OverTime(sides, statistics, bool(taper), trim)
-    else:
+    sides = [options.phases(request := options.applied(request))]
+    sides += [options.phases(request, n / m)] if n != m and mode != "events" else []
+    kinds = [
+        KINDS[k] if n == m else replace(KINDS[k], symmetry="directed") for k in methods
+    ]
+    if checks.choice(over, "over", ["time", "epochs"]) == "epochs":
         _check_over_epochs(request, statistics)
-        estimator = _OverEpochs(sides, statistics)
-    estimator.kinds = tuple(
-        KINDS[name] if n == m else replace(KINDS[name], symmetry="directed")
-        for name in methods
-    )
+        checks.unused("with over='epochs'", taper=taper, trim=trim or None)
+        traits = phase_traits(sides, kinds, Scope(pooled=True), 2, "over='epochs'")
+        needs, footprint = traits.needs._replace(epochs=2), Footprint(64 * len(sides))
+        traits = replace(traits, needs=needs, footprint=footprint)
+        return Analysis(request, _OverEpochs(traits, sides, statistics))
+    traits = phase_traits(sides, kinds, Scope(), int(np.ceil(4 / (1 - 2 * trim))))
+    if not (taper or trim or ("conditional" in methods and (n, m) != (1, 1))):
+        traits = replace(traits, blocks=traits.blocks._replace(overlap=0))
     if "frequency_mismatch" in methods:
-        estimator.no_pairwise_null = (
-            "Each channel's frequency is the same in its surrogates, so they say nothing "
-            "about a mismatch. Test method='plv' instead."
-        )
-    return Analysis(request, estimator)
+        traits = replace(traits, null=Null(refusal=_NO_MISMATCH))
+    return Analysis(request, _OverTime(traits, sides, statistics, bool(taper), trim))
 
 
 def _check_over_epochs(request: Request, statistics: Statistics) -> None:
-    options = request.options
-    request.require_epochs("over='epochs' compares the phases across trials")
-    checks.unused(
-        "with over='epochs'", taper=options["taper"], trim=options["trim"] or None
-    )
+    request.source.require_epochs("over='epochs' compares the phases across trials")
     if not request.average:
         raise ValueError("over='epochs' combines the epochs. Leave out average=False.")
     for method in statistics.methods:
@@ -201,105 +204,90 @@ def _forms(statistics: Statistics, signals: Sequence[Array]) -> tuple[Forms, For
     return x, x if statistics.ratio == (1, 1) else statistics.forms(signals[-1], 1)
 
 
-class _Bands(NamedTuple):
+class Bands(NamedTuple):
+    """For each band, the forms of a segment as seeds and as targets."""
+
     forms: list[tuple[Forms, Forms]]
     length: int
 
 
-class _OverTime(PhaseEstimator):
-    min_samples = 3
+@dataclass(frozen=True)
+class _OverTime(PhaseEstimator[Bands, Sums]):
+    statistics: Statistics
+    taper: bool
+    trim: float
+    merge = staticmethod(add_sums)
 
-    def __init__(
-        self, sides: list[Phases], statistics: Statistics, taper: bool, trim: float
-    ) -> None:
-        super().__init__(*sides)
-        self.statistics, self.taper, self.trim = statistics, taper, trim
-        self.min_samples = int(np.ceil(4 / (1 - 2 * trim)))
-        unwraps = "conditional" in statistics.methods and statistics.ratio != (1, 1)
-        self.piece_overlap = None if taper or trim or unwraps else 0
+    def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[Bands]:
+        for cut, signals in zip(chunk.block.cuts, self.signals(chunk)):
+            if self.taper:
+                centred = (z.real - z.real.mean(-1, keepdims=True) for z in signals)
+                signals = [hilbert(x * np.hanning(cut.length)) for x in centred]
+            drop = int(self.trim * cut.length + 1e-9)
+            bands = zip(*(z[:, :, None, drop : z.shape[-1] - drop] for z in signals))
+            yield Bands([_forms(self.statistics, b) for b in bands], cut.length - 2 * drop)
 
-    def cut(self, transformed: list[Array], cut: Cut) -> tuple[list[Array], int]:
-        signals = [z[..., cut.start : cut.stop] for z in transformed]
-        if self.taper:
-            taper = np.hanning(cut.length)
-            signals = [
-                hilbert((z.real - z.real.mean(-1, keepdims=True)) * taper) for z in signals
-            ]
-        drop = int(self.trim * cut.length + 1e-9)
-        return [z[..., drop : z.shape[-1] - drop] for z in signals], cut.length - 2 * drop
-
-    def features(self, segment: tuple[list[Array], int], jobs: Jobs) -> _Bands:
-        signals, length = segment
-        bands = zip(*(z[:, :, None] for z in signals))
-        return _Bands([_forms(self.statistics, band) for band in bands], length)
-
-    def pairs(
-        self, x: _Bands, y: _Bands, seeds: Array, targets: Array, jobs: Jobs
-    ) -> Forms:
+    def pairs(self, x: Bands, y: Bands, pairs: Pairs, jobs: Jobs) -> Sums:
         sums = [
-            self.statistics.sums(a[0], b[1], seeds, targets, x.length, jobs)
+            self.statistics.sums(a[0], b[1], *pairs[:2], x.length, jobs)
             for a, b in zip(x.forms, y.forms)
         ]
         return {name: np.hstack([band[name] for band in sums]) for name in sums[0]}
 
-    def finish(
-        self, merged: Forms, seeds: Array, targets: Array, jobs: Jobs
-    ) -> list[Array]:
-        return [self.by_band(values) for values in self.statistics.values(merged)]
+    def finish(self, sums: Sums, pairs: Pairs, jobs: Jobs) -> Values:
+        return self.by_band(self.statistics.values(sums))
 
 
 class _Trials(NamedTuple):
-    signals: Array
-    block: Block
+    chunk: Chunk
     cut: Cut
 
 
-class _OverEpochs(PhaseEstimator):
+@dataclass(frozen=True)
+class _OverEpochs(PhaseEstimator[_Trials, Values], Direct[_Trials]):
     """Finds the phases band by band, since all bands of all trials would be too large."""
 
-    pooled = True
-    resolved_by = "over='epochs'"
-    min_epochs = 2
-    min_samples = 2
-
-    def __init__(self, sides: list[Phases], statistics: Statistics) -> None:
-        super().__init__(*sides)
-        self.statistics, self.block_bytes = statistics, 64 * len(sides)
+    statistics: Statistics
 
     def working_bytes(self, n_channels: int, n_epochs: int, n_times: int) -> float:
         return 100.0 * len(self.sides) * n_channels * n_epochs * n_times
 
-    def transform(self, x: Array, block: Block) -> tuple[Array, Block]:
-        return x, block
-
-    def cut(self, transformed: tuple[Array, Block], cut: Cut) -> _Trials:
-        return _Trials(*transformed, cut)
+    def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[_Trials]:
+        return (_Trials(chunk, cut) for cut in chunk.block.cuts)
 
     def _bands(self, trials: _Trials) -> Iterator[tuple[Forms, Forms]]:
-        signals, block, cut = trials
-        for band in zip(*(side.each_band(signals, block, 0) for side in self.sides)):
+        chunk, cut = trials
+        for band in zip(*(side.each_band(chunk.samples, chunk, 0) for side in self.sides)):
             by_time = [z[..., cut.start : cut.stop].swapaxes(1, 2).copy() for z in band]
             yield _forms(self.statistics, by_time)
 
-    def pairs(
-        self, x: _Trials, y: _Trials, seeds: Array, targets: Array, jobs: Jobs
-    ) -> Any:
-        return next(self.shuffled(x, y, seeds, targets, None, jobs))
+    def pairs(self, x: _Trials, y: _Trials, pairs: Pairs, jobs: Jobs) -> Values:
+        return next(self._each(x, y, pairs, [(None, None)], jobs))
 
     def shuffled(
-        self, x: _Trials, y: _Trials, seeds: Array, targets: Array, orders: Any, jobs: Jobs
-    ) -> Iterator[list[Array]]:
-        orders, others = [None] if orders is None else orders, self._bands(y)
-        shape = (len(seeds), self.sides[0].n_bands, x.cut.length)
-        results = np.empty((len(orders), len(self.kinds), *shape))
+        self, x: _Trials, pairs: Pairs, orders: Array, jobs: Jobs
+    ) -> Iterator[Values]:
+        return self._each(x, x, pairs, [(None, order) for order in orders], jobs)
+
+    def _each(
+        self, x: _Trials, y: _Trials, pairs: Pairs, choices: list[_Choice], jobs: Jobs
+    ) -> Iterator[Values]:
+        """Yield the values for each choice of the seeds' and the targets' epochs."""
+        shape, others = (
+            (len(pairs.seeds), self.sides[0].n_bands, x.cut.length),
+            self._bands(y),
+        )
+        results = np.empty((len(choices), len(self.traits.kinds), *shape))
         for band, (a, b) in enumerate(self._bands(x)):
             b = b if y is x else next(others)[1]
-            for order, out in zip(orders, results):
+            for (first, second), out in zip(choices, results):
                 jobs.check()
-                moved = b if order is None else {k: v.take(order, -1) for k, v in b.items()}
-                sums = self.statistics.sums(
-                    a, moved, seeds, targets, x.signals.shape[1], jobs
-                )
+                both = _of_epochs(a, first), _of_epochs(b, second)
+                n_epochs = both[0]["unit"].shape[-1]
+                sums = self.statistics.sums(*both, *pairs[:2], n_epochs, jobs)
                 out[:, :, band] = self.statistics.values(sums)
-        for result in results:
-            yield [self.by_band(values) for values in result]
+        return map(self.by_band, results)
+
+
+def _of_epochs(forms: Forms, epochs: Array | None) -> Forms:
+    return forms if epochs is None else {k: v.take(epochs, -1) for k, v in forms.items()}

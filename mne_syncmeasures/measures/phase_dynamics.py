@@ -1,18 +1,22 @@
 """The direction and the delay of phase coupling."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._kernels import phase as kernels
 from .._pipeline.analysis import Analysis
+from .._pipeline.estimator import Chunk, Direct, Pairs, Values
+from .._pipeline.event_source import Events
 from .._pipeline.jobs import Jobs
 from .._pipeline.measure import measure
 from .._pipeline.request import Request
+from .._pipeline.traits import Null, Scope
 from .._typing import Array, Data, Frequencies, Indices, Picks, Verbose
 from ..results.table import Kind
-from ._event_finder import Events, Height
-from ._phases import PhaseEstimator, Phases, Wavelet, resolve_phases
+from ._event_finder import Height
+from ._phases import PhaseEstimator, PhaseOptions, Wavelet, phase_traits
 
 _LOCKED = 0.75
 
@@ -85,9 +89,14 @@ def phase_directionality(
     >>> print(ms.phase_directionality(raw).get_data()[0, 1] > 0.5)
     True
     """
-    request = Request(locals())
+    request = Request.of(
+        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
+    )
     kind = Kind("directionality", "Directionality d", "antisymmetric", "signed")
-    return Analysis(request, _PhaseModel(resolve_phases(request), kind, 0, request.sfreq))
+    options = PhaseOptions(
+        mode, fmin, fmax, freqs, n_cycles, wavelet, events, order, height
+    )
+    return _analysis(request, options, kind, 0, Null())
 
 
 @measure
@@ -155,42 +164,54 @@ def phase_delay(
     >>> print(ms.phase_delay(raw, max_lag=0.3).get_data()[0, 1].round(1))
     0.1
     """
-    request = Request(locals())
+    request = Request.of(
+        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
+    )
     kind = Kind("delay", "Coupling delay", "directed", unit="s")
-    longest = request.duration("max_lag")
-    estimator = _PhaseModel(resolve_phases(request), kind, longest, request.sfreq)
-    estimator.no_pairwise_null = (
+    longest = request.source.duration(max_lag, "max_lag")
+    options = PhaseOptions(
+        mode, fmin, fmax, freqs, n_cycles, wavelet, events, order, height
+    )
+    refusal = (
         "A delay is an estimate and no strength, so it has no value under the null. "
         "Test phase_synchronization instead."
     )
-    return Analysis(request, estimator)
+    return _analysis(request, options, kind, longest, Null(refusal=refusal))
 
 
-class _PhaseModel(PhaseEstimator):
-    undefined = "a channel has fewer than three cycles there, or a perfectly steady phase"
+def _analysis(
+    request: Request, options: PhaseOptions, kind: Kind, longest: int, null: Null
+) -> Analysis:
+    sides = [options.phases(request := options.applied(request))]
+    traits = phase_traits(sides, [kind], Scope(), longest + 3 * kernels.N_TERMS)
+    needs, lag = traits.needs, {"max_lag": longest / request.sfreq} if longest else {}
+    if needs.samples > needs.span:
+        needs = needs._replace(reason="the fit" + (" and max_lag" if longest else ""))
+    why = "a channel has fewer than three cycles there, or a perfectly steady phase"
+    resolved = {**traits.resolved, **lag}
+    traits = replace(traits, needs=needs, null=null, undefined=why, resolved=resolved)
+    return Analysis(request, _PhaseModel(traits, sides, longest, request.sfreq))
 
-    def __init__(self, phases: Phases, kind: Kind, longest: int, sfreq: float) -> None:
-        super().__init__(phases)
-        self.kinds, self.longest, self.sfreq = (kind,), longest, sfreq
-        self.min_samples = longest + 3 * kernels.N_TERMS
-        if self.min_samples > self.min_span:
-            self.needs = "the fit" + (" and max_lag" if longest else "")
+
+@dataclass(frozen=True)
+class _PhaseModel(PhaseEstimator[Array, Values], Direct[Array]):
+    longest: int
+    sfreq: float
 
     def working_bytes(self, n_channels: int, n_epochs: int, n_times: int) -> float:
         return super().working_bytes(n_channels, n_epochs, n_times) + 1200.0 * n_times
 
-    def features(self, segment: Array, jobs: Jobs) -> Array:
-        return kernels.unwrapped(segment).swapaxes(0, 1)
+    def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[Array]:
+        return (kernels.unwrapped(z).swapaxes(0, 1) for (z,) in self.signals(chunk))
 
-    def pairs(
-        self, x: Array, y: Array, seeds: Array, targets: Array, jobs: Jobs
-    ) -> list[Array]:
+    def pairs(self, x: Array, y: Array, pairs: Pairs, jobs: Jobs) -> Values:
+        seeds, targets, _ = pairs
         if self.longest:
             seconds = x[0].size * 1e-6 + x.shape[1] * self.longest * 2e-5
             found = jobs.map_pairs(
                 kernels.delays, (x,), (y,), seeds, targets, seconds, self.longest
             )
-            return [self.by_band(found / self.sfreq)]
+            return self.by_band([found / self.sfreq])
         seconds = x[0].size * 2e-7 + x.shape[1] * 1e-4
         found = jobs.map_pairs(kernels.directionality, (x,), (y,), seeds, targets, seconds)
         if np.any(np.isfinite(found[..., 1]) & (found[..., 1] > _LOCKED)):
@@ -198,4 +219,4 @@ class _PhaseModel(PhaseEstimator):
                 f"Some pairs are phase locked (PLV above {_LOCKED}), and their "
                 "directionality means nothing. Find them with phase_synchronization."
             )
-        return [self.by_band(found[..., 0])]
+        return self.by_band([found[..., 0]])

@@ -1,16 +1,20 @@
 """Spectral measures of a vector autoregressive model."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from .. import _checks as checks
 from .._kernels import autoregressive as kernels
 from .._pipeline.analysis import Analysis
+from .._pipeline.estimator import Pairs, Values
 from .._pipeline.jobs import Jobs
 from .._pipeline.measure import measure
 from .._pipeline.request import Request
+from .._pipeline.traits import Axes
 from .._typing import Array, Data, Frequencies, Indices, Methods, Picks, Verbose
 from ..results.table import Kind
-from ._models import ModelEstimator, Runs
+from ._models import ModelEstimator, Runs, model_traits
 
 _KINDS = {
     "pdc": Kind("pdc", "PDC", "directed"),
@@ -113,32 +117,34 @@ def var_connectivity(
     >>> print(pdc.get_data()[0, 4].max() < 0.1, dtf.get_data()[0, 4].max() > 0.8)
     True True
     """
-    request = Request(locals())
+    request = Request.of(
+        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
+    ).prepared(subtract_evoked)
     methods = checks.methods(method, _KINDS)
-    estimator = _Spectral(request, multivariate=set(methods) != {"gc"})
-    estimator.methods, estimator.kinds = (methods, tuple(_KINDS[name] for name in methods))
-    estimator.has_link_null = set(methods) <= {"pdc", "gpdc"}
+    joint, by_link = set(methods) != {"gc"}, set(methods) <= {"pdc", "gpdc"}
+    traits = model_traits([_KINDS[name] for name in methods], order, joint, by_link)
     points = np.linspace(0, request.sfreq / 2, 129)
     if freqs is not None:
-        points = request.frequencies("freqs", zero=True)
-    estimator.freqs = points if freqs is None or np.ndim(freqs) else None
-    estimator.cycles = points / request.sfreq
-    return Analysis(request, estimator)
+        points = request.frequencies(freqs, "freqs", zero=True)
+    traits = replace(traits, axes=Axes(points if freqs is None or np.ndim(freqs) else None))
+    reg, cycles = checks.number(reg, "reg", least=0), points / request.sfreq
+    return Analysis(request, _Spectral(traits, int(order or 0), reg, methods, cycles))
 
 
+@dataclass(frozen=True)
 class _Spectral(ModelEstimator):
     methods: tuple[str, ...]
     cycles: Array
 
     def working_bytes(self, n_channels: int, n_epochs: int, n_times: int) -> float:
-        spectra = 100.0 * n_channels**2 * len(self.cycles) * self.multivariate
+        spectra = 100.0 * n_channels**2 * len(self.cycles) * self.traits.scope.multivariate
         return super().working_bytes(n_channels, n_epochs, n_times) + spectra
 
-    def values(self, runs: Runs, seeds: Array, targets: Array, jobs: Jobs) -> list[Array]:
+    def values(self, runs: Runs, pairs: Pairs, jobs: Jobs) -> Values:
         found: dict[str, list[Array]] = {method: [] for method in self.methods}
         root = 0.0
         for joint in {method != "gc" for method in found}:
-            for place, models in self.checked_fits(runs, seeds, targets, joint, jobs):
+            for place, models in self.checked_fits(runs, pairs, joint, jobs):
                 coefficients, noise = models.coefficients(), models.noise()
                 for method, parts in found.items():
                     if joint == (method != "gc"):
@@ -160,4 +166,6 @@ class _Spectral(ModelEstimator):
                 "nothing. Remove drifts, use more data, lower order, or pass reg."
             )
         results = [np.concatenate(found[method]) for method in self.methods]
-        return [values[:, 0] if self.freqs is None else values for values in results]
+        return [
+            values[:, 0] if self.traits.axes.freqs is None else values for values in results
+        ]

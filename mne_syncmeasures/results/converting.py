@@ -164,9 +164,9 @@ def to_data_frame(con: Container) -> pd.DataFrame:
     columns = {"seed": names[seeds][row], "target": names[targets][row]}
     for (name, axis), place in zip(table.axes.items(), places):
         columns[name.removesuffix("s")] = axis[place]
-        if name == "epochs" and table.events is not None and table.event_id:
-            labels = {code: label for label, code in table.event_id.items()}
-            conditions = [labels[code] for code in table.events[:, 2]]
+        if name == "epochs" and table.trials and table.trials.event_id:
+            labels = {code: label for label, code in table.trials.event_id.items()}
+            conditions = [labels[code] for code in table.trials.events[:, 2]]
             columns["condition"] = np.array(conditions, object)[place]
     columns["value"] = values
     return pd.DataFrame(

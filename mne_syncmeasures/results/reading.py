@@ -1,21 +1,20 @@
 """Reading saved results."""
 
-import os
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import mne_connectivity
 import numpy as np
 import xarray as xr
 
-from .._typing import Container
+from .._typing import FileName, Result
 from .table import unpack
 from .time_lag import FORMAT_VERSION, TimeLagConnectivity
 
 
-def read_connectivity(fname: str | os.PathLike[str]) -> Container:
+def read_connectivity(fname: FileName) -> Result:
     """Read a result that was written with its ``save`` method.
 
     Parameters
@@ -61,9 +60,9 @@ def _native(attrs: dict[Any, Any]) -> dict[str, Any]:
     }
 
 
-def _time_lag(dataset: xr.Dataset) -> TimeLagConnectivity:
+def _time_lag(dataset: xr.Dataset) -> Result:
     chosen = dataset.get("indices")
-    return TimeLagConnectivity(
+    con = TimeLagConnectivity(
         dataset["connectivity"].values,
         lags=dataset["lags"].values,
         times=dataset["times"].values,
@@ -71,9 +70,10 @@ def _time_lag(dataset: xr.Dataset) -> TimeLagConnectivity:
         indices="all" if chosen is None else tuple(chosen.values.tolist()),
         **_native(dataset.attrs),
     )
+    return cast(Result, con)
 
 
-def _stock(path: Path) -> Container:
+def _stock(path: Path) -> Result:
     with warnings.catch_warnings():
         # MNE reads the metadata in a way that pandas has deprecated.
         warnings.filterwarnings("ignore", "The inplace keyword")

@@ -2,16 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from .. import _checks as checks
-from .._typing import Array, Container
-from .table import Kind, Table, all_pairs, unpack
+from .._typing import Array, Container, Result
+from .rows import all_pairs
+from .table import Kind, Table, unpack
 
 
-def mean(values: Array, axis: Any, kind: Kind) -> Array:
+def mean(values: Array, axis: int | tuple[int, ...] | None, kind: Kind) -> Array:
     """Average, skipping NaN, and on the circle for angles."""
     known = ~np.isnan(values)
     if kind.scale == "angle":
@@ -26,7 +26,9 @@ def wrap(angles: Array) -> Array:
     return np.angle(np.exp(1j * angles))
 
 
-def between(table: Table, axis: str, low: Any, high: Any, names: str) -> Array:
+def between(
+    table: Table, axis: str, low: float | None, high: float | None, names: str
+) -> Array:
     """Return the positions on an axis within two limits, both included."""
     points = table.axes[axis]
     low = -np.inf if low is None else checks.number(low, names)
@@ -53,7 +55,7 @@ def nearest(table: Table, axis: str, value: float, name: str) -> int:
     return int(distance.argmin())
 
 
-def at_lag(con: Container, lag: float) -> Container:
+def at_lag(con: Container, lag: float) -> Result:
     """Take a result at one lag.
 
     Parameters
@@ -81,7 +83,7 @@ def at_lag(con: Container, lag: float) -> Container:
     ).pack(diagonal=values[~table.computed])
 
 
-def peak_lag(con: Container) -> tuple[Container, Container]:
+def peak_lag(con: Container) -> tuple[Result, Result]:
     """Find the lag at which a result is largest.
 
     Signed measures are compared by their absolute value. Of equal maxima, the one
@@ -139,7 +141,7 @@ def average_over(
     fmin: float | None = None,
     fmax: float | None = None,
     keep: str | None = None,
-) -> Container:
+) -> Result:
     """Average a result over time and frequency.
 
     NaN is skipped, and angles are averaged on the circle.
@@ -192,7 +194,7 @@ _BASELINE_LABELS = {
 
 def apply_baseline(
     con: Container, baseline: tuple[float | None, float | None], mode: str = "mean"
-) -> Container:
+) -> Result:
     """Express a result over time as the change from a baseline interval.
 
     Parameters
@@ -258,9 +260,7 @@ def apply_baseline(
     return replace(table, values=values, kind=new_kind, attrs=attrs).pack()
 
 
-def average_regions(
-    con: Container, regions: Mapping[str, Sequence[str | int]]
-) -> Container:
+def average_regions(con: Container, regions: Mapping[str, Sequence[str | int]]) -> Result:
     """Average a result over groups of nodes, such as the two hemispheres.
 
     Parameters

@@ -1,16 +1,21 @@
 """One form for every container, and the one place where containers are built."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import mne_connectivity
 import numpy as np
+import pandas as pd
 
 from .. import _checks as checks
-from .._typing import Array, Container
+from .._typing import Array, Container, Result
+from .rows import all_pairs
 from .time_lag import TimeLagConnectivity
 
-_CONTAINERS: Any = (TimeLagConnectivity, mne_connectivity.base.BaseConnectivity)
+_CONTAINERS: Any = (
+    TimeLagConnectivity,
+    mne_connectivity.base.BaseConnectivity,
+)
 _KIND_ATTRS = ("label", "unit", "symmetry", "scale")
 _CONTAINER_ATTRS = {
     *_KIND_ATTRS,
@@ -40,9 +45,12 @@ class Kind:
         return f"{self.label} ({self.unit})" if self.unit else self.label
 
 
-def all_pairs(n_nodes: int) -> Array:
-    """Return (seeds, targets) of a full matrix, row by row."""
-    return np.indices((n_nodes, n_nodes)).reshape(2, -1)
+class Trials(NamedTuple):
+    """What MNE knows of each epoch."""
+
+    events: Array
+    event_id: dict[str, int]
+    metadata: pd.DataFrame | None
 
 
 @dataclass(frozen=True)
@@ -57,9 +65,7 @@ class Table:
     chosen: Array | None
     kind: Kind
     attrs: dict[str, Any] = field(default_factory=dict)
-    events: Array | None = None
-    event_id: dict[str, int] | None = None
-    metadata: Any = None
+    trials: Trials | None = None
 
     @property
     def pairs(self) -> Array:
@@ -137,7 +143,7 @@ class Table:
                     f"Reduce it first, with {how}."
                 )
 
-    def pack(self, diagonal: float | Array = 0.0) -> Container:
+    def pack(self, diagonal: float | Array = 0.0) -> Result:
         """Build the container, which takes the values over."""
         if self.chosen is None:
             self.values[~self.computed] = diagonal
@@ -151,7 +157,7 @@ class Table:
             **{name: axes[name].tolist() for name in axes if name != "epochs"},
         }
         if "lags" in axes and "times" in axes:
-            return TimeLagConnectivity(self.values, **arguments)
+            return cast(Result, TimeLagConnectivity(self.values, **arguments))
         if "lags" in axes:
             arguments.update(times=arguments.pop("lags"), axis="lag")
         name = {
@@ -167,19 +173,19 @@ class Table:
         con = getattr(mne_connectivity, name)(
             np.ascontiguousarray(values), n_nodes=len(self.names), **arguments
         )
-        if "epochs" in axes and self.events is not None and len(self.events) == 1:
+        if "epochs" in axes and self.trials and len(self.trials.events) == 1:
             # Reading a file strips a leading axis of length 1 from each attribute.
-            con.attrs["events"] = self.events[None]
+            con.attrs["events"] = self.trials.events[None].copy()
         return con
 
-    def _epoch_arguments(self) -> dict[str, Any]:
-        if self.events is None or self.event_id is None:
+    def _epoch_arguments(self) -> dict[str, object]:
+        if self.trials is None:
             return {}
-        present = set(self.events[:, 2])
+        events, event_id, metadata = self.trials
         return {
-            "events": self.events.copy(),
-            "event_id": {k: v for k, v in self.event_id.items() if v in present},
-            "metadata": None if self.metadata is None else self.metadata.copy(),
+            "events": events.copy(),
+            "event_id": {k: v for k, v in event_id.items() if v in events[:, 2]},
+            "metadata": None if metadata is None else metadata.copy(),
         }
 
 
@@ -192,7 +198,7 @@ _REDUCERS = {
 }
 
 
-def unpack(con: Container) -> Table:
+def unpack(con: Any) -> Table:
     """View a container as a table. Its values must not be written to."""
     if not isinstance(con, _CONTAINERS):
         raise TypeError(
@@ -217,14 +223,14 @@ def unpack(con: Container) -> Table:
     elif con.indices == "symmetric":
         chosen = np.array(np.triu_indices(len(names)))
     if "symmetry" in attrs:
-        kind = Kind(con.method, **{name: attrs[name] or "" for name in _KIND_ATTRS})
+        kind = Kind(str(con.method), **{name: attrs[name] or "" for name in _KIND_ATTRS})
     else:
         kind, chosen, values = _adopt(con, names, chosen, values)
     kept = {k: v for k, v in attrs.items() if k not in _CONTAINER_ATTRS}
     table = Table(values, axes, names, chosen, kind, kept)
     if "epochs" in axes and len(con.events):
         metadata = con.metadata if con.metadata is not None and con.metadata.size else None
-        return replace(table, events=con.events, event_id=con.event_id, metadata=metadata)
+        return replace(table, trials=Trials(con.events, con.event_id, metadata))
     return table
 
 

@@ -7,10 +7,12 @@ import numpy as np
 from scipy.stats import wilcoxon
 
 from .. import _checks as checks
-from .._typing import Container
+from .._typing import Container, Result
 from ..results.table import Table, unpack
-from .p_values import control_fdr, resolve_tail
-from .testing import SurrogateTest, p_value_kind
+from ..results.tested import SurrogateTest
+from .corrections import FalseDiscovery
+from .family import p_value_kind
+from .p_values import resolve_tail
 
 _ALTERNATIVES = {"upper": "greater", "lower": "less", "two-sided": "two-sided"}
 
@@ -21,7 +23,7 @@ def group_test(
     *,
     correction: str | None = "fdr",
     tail: str | int | None = None,
-) -> Container:
+) -> Result:
     """Test whether a group of recordings exceeds its surrogates, by Wilcoxon's test.
 
     Parameters
@@ -68,11 +70,9 @@ def group_test(
         raise ValueError(
             "observed must be a list with the results of at least 2 recordings."
         )
-    if surrogates is None and all(isinstance(test, SurrogateTest) for test in observed):
-        observed, surrogates = (
-            [t.observed for t in observed],
-            [t.null_mean for t in observed],
-        )
+    tests = [test for test in observed if isinstance(test, SurrogateTest)]
+    if surrogates is None and len(tests) == len(observed):
+        observed, surrogates = [t.observed for t in tests], [t.null_mean for t in tests]
     if surrogates is None or len(surrogates) != len(observed):
         raise ValueError(
             f"surrogates must hold one result for each of the {len(observed)} recordings. "
@@ -96,7 +96,7 @@ def group_test(
         ).pvalue
     values = np.ones_like(first.values)
     # Listing every test of a symmetric measure twice leaves this correction as it is.
-    values[first.computed] = control_fdr(p) if correction else p
+    values[first.computed] = FalseDiscovery().adjust(p) if correction else p
     if kind.symmetry == "antisymmetric" and tail != "two-sided":
         kind = replace(kind, symmetry="directed")
     attrs = first.attrs | {"correction": correction or "none", "tail": tail}

@@ -3,21 +3,20 @@
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
-from scipy.stats import false_discovery_control
 
 from .. import _checks as checks
 from .._kernels import tally as kernels
 from .._typing import Array
 from ..results.table import Kind
+from .corrections import Correction
 
 TAILS = {"upper": 1, "lower": -1, "two-sided": 0}
 _MAX_FILE = 2**31
 
 
-def resolve_tail(tail: Any, kind: Kind) -> str:
+def resolve_tail(tail: str | int | None, kind: Kind) -> str:
     """Name the tail, which may also be given as in MNE: 1, -1 or 0."""
     if kind.scale == "angle":
         raise ValueError(
@@ -26,25 +25,16 @@ def resolve_tail(tail: Any, kind: Kind) -> str:
         )
     if tail is None:
         return "two-sided" if kind.scale == "signed" else "upper"
-    names = {number: name for name, number in TAILS.items()}
-    return checks.choice(names.get(tail, tail), "tail", list(TAILS))
-
-
-def control_fdr(p_values: Array) -> Array:
-    """Adjust by Benjamini and Hochberg, leaving NaN out of the family."""
-    adjusted, known = p_values.copy(), ~np.isnan(p_values)
-    if known.any():
-        adjusted[known] = false_discovery_control(p_values[known])
-    return adjusted
+    names: dict[object, str] = {number: name for name, number in TAILS.items()}
+    return checks.choice(names.get(tail, str(tail)), "tail", list(TAILS))
 
 
 class Tally:
     """Compares a flat array of observed values with surrogates, in two passes."""
 
-    def __init__(self, observed: Array, tail: str) -> None:
-        self.observed, self.tail = observed, TAILS[tail]
+    def __init__(self, observed: Array, tail: str, correction: Correction) -> None:
+        self.observed, self.tail, self.correction = observed, TAILS[tail], correction
         self.count, self.mean, self.squares, self.n_extreme = np.zeros((4, observed.size))
-        self.maxima: list[float] = []
 
     def add(self, values: Array) -> None:
         """Take a surrogate in the first pass."""
@@ -71,16 +61,12 @@ class Tally:
         """Take a surrogate in the second pass."""
         extremeness = self._extremeness(values)
         self.n_extreme += extremeness >= self._limit
-        self.maxima.append(np.fmax.reduce(extremeness, initial=-np.inf))
+        self.correction.add(extremeness)
 
-    def results(self, correction: str | None) -> dict[str, Array]:
+    def results(self) -> dict[str, Array]:
         """Return the statistics, by their names in the result."""
         untested = np.isnan(self.observed) | (self.count == 0)
         plain = np.where(untested, np.nan, (1 + self.n_extreme) / (1 + self.count))
-        p_values = control_fdr(plain) if correction == "fdr" else plain
-        if correction == "max":
-            n_above = len(self.maxima) - np.searchsorted(np.sort(self.maxima), self._limit)
-            p_values = np.maximum(plain, (1 + n_above) / (1 + len(self.maxima)))
         mean = np.where(self.count > 0, self.mean, np.nan)
         std = np.sqrt(self.squares / np.where(self.count > 1, self.count - 1, np.nan))
         with np.errstate(divide="ignore"):
@@ -88,7 +74,7 @@ class Tally:
                 std > kernels.TIE * np.abs(mean), std, np.nan
             )
         return {
-            "p_values": p_values,
+            "p_values": self.correction.adjust(plain, self._limit),
             "uncorrected_p_values": plain,
             "z_scores": z,
             "null_mean": mean,

@@ -10,12 +10,12 @@ import pandas as pd
 
 from .. import _checks as checks
 from .._kernels import surrogates as kernels
-from .._pipeline.estimator import Estimator
 from .._pipeline.jobs import Jobs, interruptible
 from .._pipeline.measure import public
 from .._pipeline.reader import Reader
 from .._pipeline.request import Request
-from .._pipeline.source import Source
+from .._pipeline.source import Samples, Source
+from .._pipeline.traits import Blocks, Needs, Traits
 from .._typing import Array, Data, Picks, Seed, Verbose
 
 _UNCOUPLED = "The channels are independent"
@@ -31,7 +31,7 @@ HYPOTHESES = {
     "multivariate_fourier": f"{_LINEAR}.",
     "multivariate_iaaft": f"{_LINEAR}, seen through a monotonic distortion.",
 }
-Groups = str | Sequence[Any] | Array | None
+Groups = str | Sequence[object] | Array | None
 
 
 @dataclass(frozen=True)
@@ -70,24 +70,24 @@ class Randomizer:
         return result
 
 
-def trial_groups(kind: str, groups: Groups, request: Request) -> Array:
+def trial_groups(kind: str, groups: Groups, request: Request, samples: Samples) -> Array:
     """Return a number for each group within which trials are permuted."""
-    source = request.source
+    n_epochs, trials = samples.n_epochs, samples.trials
     if kind != "trial_shuffle":
         checks.unused(f"with surrogate={kind!r}", groups=groups)
-        return np.zeros(source.n_epochs, int)
-    request.require_epochs("surrogate='trial_shuffle' permutes trials")
+        return np.zeros(n_epochs, int)
+    request.source.require_epochs("surrogate='trial_shuffle' permutes trials")
     labels: Any = groups
     if groups is None:
-        labels = np.zeros(source.n_epochs) if source.events is None else source.events[:, 2]
+        labels = np.zeros(n_epochs) if trials is None else trials.events[:, 2]
     elif isinstance(groups, str):
-        if source.metadata is None:
+        if trials is None or trials.metadata is None:
             raise ValueError(f"groups={groups!r} names a column, but there is no metadata.")
-        labels = source.metadata[checks.choice(groups, "groups", list(source.metadata))]
-    if np.shape(labels) != (source.n_epochs,):
+        labels = trials.metadata[checks.choice(groups, "groups", list(trials.metadata))]
+    if np.shape(labels) != (n_epochs,):
         raise ValueError(
-            f"groups needs one label for each of the {source.n_epochs} epochs that are "
-            f"left, got shape {np.shape(labels)}."
+            f"groups needs one label for each of the {n_epochs} epochs that are left, "
+            f"got shape {np.shape(labels)}."
         )
     numbers, distinct = pd.factorize(np.asarray(labels), use_na_sentinel=False)
     if len(distinct) == len(numbers):
@@ -111,7 +111,7 @@ def make_surrogates(
     reject_by_annotation: bool = True,
     sfreq: float | None = None,
     verbose: Verbose = None,
-) -> Iterator[Any]:
+) -> Iterator[Data]:
     """Make random copies of a recording that keep some properties and lose the rest.
 
     Parameters
@@ -184,30 +184,25 @@ def make_surrogates(
             data = data.copy().load_data()
     elif sfreq is None:
         sfreq = 1.0
-    options = dict(
-        picks=picks, reject_by_annotation=reject_by_annotation, tmin=None, tmax=None
+    request = Request.of(
+        data, picks, reject_by_annotation=reject_by_annotation, sfreq=sfreq, min_channels=1
     )
-    request = Request(options | dict(data=data, sfreq=sfreq), min_channels=1)
-    estimator = Estimator()
-    estimator.min_samples, estimator.needs, estimator.piece_overlap = (4, "a surrogate", 0)
-    spans = Reader(request, estimator, request.nodes).layout.spans
-    randomize = Randomizer(
-        surrogate,
-        spans,
-        trial_groups(surrogate, groups, request),
-        max_iter=checks.count(max_iter, "max_iter"),
-    )
-    x = request.source.read(None, 0, request.source.n_times)
+    samples = request.source.load(request.nodes)
+    traits = Traits(needs=Needs(4, "a surrogate"), blocks=Blocks(overlap=0))
+    spans = Reader(request, traits, samples).layout.spans
+    numbers = trial_groups(surrogate, groups, request, samples)
+    randomize = Randomizer(surrogate, spans, numbers, checks.count(max_iter, "max_iter"))
+    x = samples.read(None, 0, request.source.n_times)
     return (
         _like(data, request.source, request.nodes, randomize(x, random, False, Jobs()))
         for _ in range(n_surrogates)
     )
 
 
-def _like(data: Any, source: Source, channels: list[int], x: Array) -> Any:
+def _like(data: Data, source: Source, channels: list[int], x: Array) -> Data:
     """Return a copy of the data with these channels replaced."""
     x = x.swapaxes(0, 1) if source.is_epochs else x[:, 0]
-    if source.info is None:
+    if not isinstance(data, mne.io.BaseRaw | mne.BaseEpochs):
         result = np.array(data, float)
         result[..., channels, :] = x
         return result

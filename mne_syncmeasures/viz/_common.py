@@ -1,14 +1,13 @@
 """What the figures share: input, masks, colours, text and axes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, Normalize
 from matplotlib.figure import Figure
 
@@ -16,12 +15,14 @@ from .. import _checks as checks
 from .._docs import fill
 from .._typing import Array, Container
 from ..results.table import Kind, Table, unpack
-from ..stats.testing import SurrogateTest
+from ..results.tested import SurrogateTest
 
+Shown: TypeAlias = Container | SurrogateTest
+Panels: TypeAlias = Axes | Sequence[Axes] | Array | None
 Mask: TypeAlias = Array | SurrogateTest | None
 Limits: TypeAlias = tuple[float | None, float | None]
 Colours: TypeAlias = str | Colormap | None
-_F = TypeVar("_F", bound=Callable[..., Any])
+_F = TypeVar("_F", bound=Callable[..., object])
 
 INTRACRANIAL = ("ecog", "seeg", "dbs")
 AXIS_LABELS = {"times": "Time (s)", "lags": "Lag (s)", "freqs": "Frequency (Hz)"}
@@ -47,7 +48,7 @@ def plot(function: _F) -> _F:
     return function
 
 
-def text(label: Any) -> str:
+def text(label: object) -> str:
     """Keep a dollar sign from starting a formula."""
     return str(label).replace("$", r"\$")
 
@@ -63,7 +64,8 @@ def pair_label(table: Table, seed: int, target: int) -> str:
 def read(con: Container | SurrogateTest, mask: Mask) -> tuple[Table, Table | None]:
     """Return the result, and its mask as a table of ones and zeros."""
     if isinstance(con, SurrogateTest):
-        con, mask = con.observed, con if mask is None else mask
+        mask = con if mask is None else mask
+        con = con.observed
     table = unpack(con)
     if mask is None:
         return table, None
@@ -86,7 +88,14 @@ def read(con: Container | SurrogateTest, mask: Mask) -> tuple[Table, Table | Non
     return table, replace(table, values=rows.astype(float), kind=Kind("", "", symmetry))
 
 
-def colours(values: Array, kind: Kind, vlim: Limits, cmap: Colours) -> Any:
+class Scale(NamedTuple):
+    """A colour map and its range."""
+
+    norm: Normalize
+    cmap: Colormap
+
+
+def colours(values: Array, kind: Kind, vlim: Limits, cmap: Colours) -> Scale:
     """Choose the colour map and its range."""
     if not np.iterable(vlim) or len(vlim) != 2:
         raise TypeError(
@@ -104,19 +113,17 @@ def colours(values: Array, kind: Kind, vlim: Limits, cmap: Colours) -> Any:
     norm = Normalize(
         low if vlim[0] is None else vlim[0], high if vlim[1] is None else vlim[1]
     )
-    return ScalarMappable(
-        norm, plt.get_cmap(cmap or _MAPS[kind.scale]).with_extremes(bad="0.85")
-    )
+    return Scale(norm, plt.get_cmap(cmap or _MAPS[kind.scale]).with_extremes(bad="0.85"))
 
 
 def panels(
-    axes: Any, shape: tuple[int, int], size: tuple[float, float], **options: Any
+    axes: Panels, shape: tuple[int, int], size: tuple[float, float], **options: Any
 ) -> tuple[Figure, list[Axes]]:
     """Return the user's axes or new ones, as a flat list, with their figure."""
     if axes is None:
         options.setdefault("layout", "constrained")
         axes = plt.subplots(*shape, figsize=size, **options)[1]
-    flat = list(np.ravel(axes))
+    flat = list(np.ravel(np.array(axes, object)))
     if len(flat) != shape[0] * shape[1] or not all(isinstance(ax, Axes) for ax in flat):
         raise ValueError(
             f"axes must be {shape[0] * shape[1]} matplotlib Axes, got {axes!r}."

@@ -9,11 +9,23 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import _checks as checks
-from .._typing import Array, Container, Indices
+from .._typing import Array, Indices
 from ..results.reducing import mean
-from ..results.table import Table, all_pairs, unpack
-from ..stats.testing import SurrogateTest
-from ._common import AXIS_LABELS, Mask, finish, pair_label, panels, plot, read, text
+from ..results.rows import all_pairs
+from ..results.table import Table, unpack
+from ..results.tested import SurrogateTest
+from ._common import (
+    AXIS_LABELS,
+    Mask,
+    Panels,
+    Shown,
+    finish,
+    pair_label,
+    panels,
+    plot,
+    read,
+    text,
+)
 
 _MOST_CURVES, _MOST_NODES = 10, 12
 
@@ -36,12 +48,12 @@ def _distinct(table: Table) -> Array:
 
 @plot
 def plot_curves(
-    con: Container,
+    con: Shown,
     *,
     indices: Indices = None,
     annotations: mne.io.BaseRaw | mne.Annotations | None = None,
     mask: Mask = None,
-    axes: Any = None,
+    axes: Panels = None,
     show: bool = True,
 ) -> Figure:
     """Draw pairs over time, lag or frequency.
@@ -179,7 +191,7 @@ def _draw_annotations(ax: Axes, annotations: Any, x: Array) -> None:
 
 @plot
 def plot_pair_grid(
-    con: Container, *, mask: Mask = None, axes: Any = None, show: bool = True
+    con: Shown, *, mask: Mask = None, axes: Panels = None, show: bool = True
 ) -> Figure:
     """Draw a small curve for every pair, as is usual for PDC and DTF.
 

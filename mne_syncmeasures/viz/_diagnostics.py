@@ -1,13 +1,11 @@
 """Looking at what goes into a measure: phases, events and the embedding."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.figure import Figure
 
 from .._typing import Array, Data
 from ..measures.embedding import Embedding
-from ._common import AXIS_LABELS, finish, panels, plot, text
+from ._common import AXIS_LABELS, Panels, finish, panels, plot, text
 from ._traces import event_walk, phase_difference
 
 
@@ -17,9 +15,9 @@ def plot_phase_difference(
     seed: str | int,
     target: str | int,
     *,
-    axes: Any = None,
+    axes: Panels = None,
     show: bool = True,
-    **options: Any,
+    **options: object,
 ) -> Figure:
     """Draw a pair's phase difference over time, and its distribution.
 
@@ -42,7 +40,7 @@ def plot_phase_difference(
     figure : matplotlib.figure.Figure
         The figure, with two panels.
     """
-    times, names, angles = phase_difference(data, seed, target, **options)
+    times, names, angles = phase_difference(data, (seed, target), options)
     known, cycles = ~np.isnan(angles), np.full_like(angles, np.nan)
     for row, out, inside in zip(angles, cycles, known):
         out[inside] = np.unwrap(row[inside]) / (2 * np.pi)
@@ -78,9 +76,9 @@ def plot_events(
     target: str | int,
     *,
     epoch: int = 0,
-    axes: Any = None,
+    axes: Panels = None,
     show: bool = True,
-    **options: Any,
+    **options: object,
 ) -> Figure:
     """Draw a pair's traces with their events, and the walk q(n) that shows who leads.
 
@@ -102,7 +100,7 @@ def plot_events(
     figure : matplotlib.figure.Figure
         The figure, with two panels.
     """
-    (times, names, traces), events, walk = event_walk(data, seed, target, epoch, **options)
+    (times, names, traces), events, walk = event_walk(data, (seed, target), epoch, options)
     figure, (top, bottom) = panels(
         axes, (2, 1), (8.5, 4.4), sharex=True, height_ratios=(3, 2)
     )
@@ -126,7 +124,9 @@ def plot_events(
 
 
 @plot
-def plot_embedding(embedding: Embedding, *, axes: Any = None, show: bool = True) -> Figure:
+def plot_embedding(
+    embedding: Embedding, *, axes: Panels = None, show: bool = True
+) -> Figure:
     """Draw the curves behind a suggested embedding, one for each channel.
 
     Parameters

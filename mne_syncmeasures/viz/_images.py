@@ -1,18 +1,18 @@
 """Results as images: time against lag, and seed against target."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.figure import Figure
 
 from .. import _checks as checks
-from .._typing import Array, Container
-from ..results.table import all_pairs
+from .._typing import Array
+from ..results.rows import all_pairs
 from ._common import (
     AXIS_LABELS,
     Colours,
     Limits,
     Mask,
+    Panels,
+    Shown,
     colours,
     finish,
     pair_label,
@@ -32,7 +32,7 @@ def _edges(centres: Array) -> Array:
 
 @plot
 def plot_time_lag(
-    con: Container,
+    con: Shown,
     seed: str | int,
     target: str | int,
     *,
@@ -40,7 +40,7 @@ def plot_time_lag(
     mask: Mask = None,
     vlim: Limits = (None, None),
     cmap: Colours = None,
-    axes: Any = None,
+    axes: Panels = None,
     show: bool = True,
 ) -> Figure:
     """Draw one pair's result over time and lag.
@@ -101,12 +101,12 @@ def plot_time_lag(
 
 @plot
 def plot_matrix(
-    con: Container,
+    con: Shown,
     *,
     mask: Mask = None,
     vlim: Limits = (None, None),
     cmap: Colours = None,
-    axes: Any = None,
+    axes: Panels = None,
     show: bool = True,
 ) -> Figure:
     """Draw all pairs as a matrix, with seeds as rows and targets as columns.

@@ -1,26 +1,29 @@
 """The strongest pairs as lines between the channels."""
 
 from dataclasses import replace
-from typing import Any
 
 import mne
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.patheffects import withStroke
 
 from .. import _checks as checks
-from .._typing import Array, Container
+from .._typing import Array
 from ..results.converting import as_evoked, match
-from ..results.table import Table, all_pairs
+from ..results.rows import all_pairs
+from ..results.table import Table
 from ._common import (
     INTRACRANIAL,
     Colours,
     Limits,
     Mask,
+    Panels,
+    Shown,
     colours,
     draw_head,
     finish,
@@ -36,7 +39,7 @@ _PLANES = {"sagittal": (1, 2), "coronal": (0, 2), "axial": (0, 1)}
 
 @plot
 def plot_network(
-    con: Container,
+    con: Shown,
     info: mne.Info,
     *,
     n_lines: int | None = 20,
@@ -44,7 +47,7 @@ def plot_network(
     mask: Mask = None,
     vlim: Limits = (None, None),
     cmap: Colours = None,
-    axes: Any = None,
+    axes: Panels = None,
     show: bool = True,
 ) -> Figure:
     """Draw the strongest pairs between their channels, with arrows if directed.
@@ -89,7 +92,7 @@ def plot_network(
     if cmap is None and kind.scale == "unsigned":
         # From orange to black, so that the weakest line still shows on white.
         cmap = ListedColormap(colormaps["magma_r"](np.linspace(0.2, 1, 256)))
-    scale = colours(values, kind, vlim, cmap)
+    scale = ScalarMappable(*colours(values, kind, vlim, cmap))
     directed, largest = kind.symmetry != "symmetric", np.abs(values).max()
     for seed, target, value in zip(seeds, targets, values):
         arrow = FancyArrowPatch(

@@ -1,15 +1,15 @@
 """Results on the scalp, drawn by MNE."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import mne
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
 from .. import _checks as checks
-from .._typing import Array, Container
+from .._typing import Array
 from ..measures.cluster import CLUSTER_KIND, SynchronizationCluster
 from ..results.converting import as_evoked, match, node_values
 from ..results.reducing import mean, nearest
@@ -19,6 +19,9 @@ from ._common import (
     Colours,
     Limits,
     Mask,
+    Panels,
+    Scale,
+    Shown,
     colours,
     draw_head,
     finish,
@@ -34,7 +37,7 @@ _PER_ROW = 6
 
 @plot
 def plot_topomap(
-    con: Container,
+    con: Shown | SynchronizationCluster,
     info: mne.Info,
     seed: str | int | None = None,
     *,
@@ -44,7 +47,7 @@ def plot_topomap(
     mask: Mask = None,
     vlim: Limits = (None, None),
     cmap: Colours = None,
-    axes: Any = None,
+    axes: Panels = None,
     show: bool = True,
 ) -> Figure:
     """Draw one value for each channel on the head, in the measure's own scale.
@@ -72,11 +75,12 @@ def plot_topomap(
     figure : matplotlib.figure.Figure
         The figure.
     """
-    is_cluster = isinstance(con, SynchronizationCluster)
-    table, significant = read(con.residuals if is_cluster else con, mask)
+    table, significant = read(
+        con.residuals if isinstance(con, SynchronizationCluster) else con, mask
+    )
     table.require("plot_topomap", needs="" if times is None else "times", allows="times")
     centre = []
-    if is_cluster:
+    if isinstance(con, SynchronizationCluster):
         checks.unused("for a cluster", seed=seed, mask=mask)
         kind, names, values, label = CLUSTER_KIND, con.names, con.rho, CLUSTER_KIND.title
     else:
@@ -108,11 +112,11 @@ def plot_topomap(
         if star is not None:
             ax.plot(*star, "*", markersize=13, color="w", markeredgecolor="k", zorder=10)
         ax.set_title(title)
-    figure.colorbar(scale, ax=flat, label=label, shrink=0.8)
+    figure.colorbar(ScalarMappable(*scale), ax=flat, label=label, shrink=0.8)
     return finish(figure, show)
 
 
-def _grid(axes: Any, n_maps: int) -> tuple[Figure, list[Axes]]:
+def _grid(axes: Panels, n_maps: int) -> tuple[Figure, list[Axes]]:
     n_columns = max((n for n in range(3, _PER_ROW + 1) if n_maps % n == 0), default=n_maps)
     n_rows, size = n_maps // n_columns, 3.4 if n_maps == 1 else 2.1
     return panels(axes, (n_rows, n_columns), (size * n_columns + 1.1, size * n_rows + 0.5))
@@ -123,7 +127,7 @@ def _draw_map(
     values: Array,
     rings: Array,
     sensors: mne.Info,
-    scale: Any,
+    scale: Scale,
     is_angle: bool,
     is_partial: bool,
 ) -> None:
@@ -151,7 +155,9 @@ def _draw_map(
     )
 
 
-def _moments(table: Table, times: Any) -> tuple[list[str], list[Any]]:
+def _moments(
+    table: Table, times: float | Sequence[float] | Array | None
+) -> tuple[list[str], list[slice | list[int]]]:
     """Return each map's title, and its positions on the time axis."""
     if "times" not in table.axes:
         return [""], [slice(None)]

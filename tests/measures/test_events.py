@@ -137,7 +137,7 @@ def test_the_walk_goes_on_after_a_bad_span():
 def test_long_spans_in_blocks_are_exact(options, monkeypatch):
     x = red_noise(2, 300_000)
     values, found = compute(x, **options), ms.detect_events(x, sfreq=SFREQ)
-    monkeypatch.setattr(module._Coincidences, "block", 10**6)
+    monkeypatch.setattr(module, "BLOCK", 10**6)
     assert_same(values, compute(x, **options), 0)
     assert_same(found["0"], ms.detect_events(x, sfreq=SFREQ)["0"], 0)
 

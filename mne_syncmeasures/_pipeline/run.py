@@ -1,0 +1,135 @@
+"""A plan's values for rearranged data: all that the tests see of the pipeline."""
+
+import copy
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from .._typing import Array
+from . import memory
+from .estimator import DropsLinks, Shuffles, Values
+from .jobs import Jobs
+from .plan import Plan
+from .reader import Loaded
+from .stages import Part, Segment
+from .totals import Totals
+
+#: Gives the segments of the block with this number.
+_Side: TypeAlias = Callable[[int], Iterable[Segment[Any]]]
+
+
+class Run:
+    """Holds the analysed samples and, if they fit, their features. It can be pickled."""
+
+    def __init__(self, plan: Plan) -> None:
+        layout, stages = plan.reader.layout, plan.totals.stages
+        self._totals, self._blocks, self._backwards = plan.totals, layout.blocks, False
+        self._data, self.traits = Loaded.read(plan.reader), plan.traits
+        self.rows = plan.totals.rows
+        #: Standardized, as (channels, epochs, times), and the good spans within them.
+        self.samples, first = self._data.samples, self._data.start
+        last = first + self.samples.shape[-1]
+        self.spans = [
+            (max(a, first) - first, min(b, last) - first) for a, b in layout.spans
+        ]
+        #: Whether many orders of the epochs are cheaper together than one by one.
+        self.batches = layout.stacked and isinstance(stages.estimator, Shuffles)
+        self._stacked = layout.stacked
+        size = sum(
+            stages.estimator.working_bytes(
+                len(self.samples), layout.n_stacked, cut.stop - cut.start
+            )
+            for block in layout.blocks
+            for cut in block.cuts
+        )
+        self._keeps = size < 2**26 or size < memory.available() / 8
+        self._kept: dict[int, list[Segment[Any]]] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        # Features can be far larger than the samples, so a worker finds its own.
+        return vars(self) | {"_kept": {}}
+
+    def reversed(self) -> Self:
+        """Return the run of each pair's other direction, on the same two signals."""
+        run, stages = copy.copy(self), self._totals.stages
+        pairs = stages.pairs._replace(
+            seeds=stages.pairs.targets, targets=stages.pairs.seeds
+        )
+        run._totals = replace(self._totals, stages=replace(stages, pairs=pairs))
+        run._kept, run._backwards = self._kept, not self._backwards
+        return run
+
+    def values(self, jobs: Jobs, samples: Array | None = None) -> Values:
+        """Compute on the recorded samples, or on others."""
+        return self._collect(self._totals, self._side(samples, jobs), None, jobs)
+
+    def with_targets(self, samples: Array, jobs: Jobs) -> Values:
+        """Take the seeds as recorded, and the targets from other samples."""
+        return self._against(self._side(samples, jobs), jobs)
+
+    def shuffled(self, orders: Array, jobs: Jobs) -> Iterator[Values]:
+        """Yield the values for each order of the targets' epochs."""
+        stages, recorded = self._totals.stages, self._side(None, jobs)
+        if self.batches and isinstance(estimator := stages.estimator, Shuffles):
+            moves = np.argsort(orders) if self._backwards else orders
+            yield from self._batched(
+                lambda x: estimator.shuffled(x, stages.pairs, moves, jobs),
+                len(orders),
+                jobs,
+            )
+        elif self._stacked:
+            yield from (self.with_targets(self.samples[:, order], jobs) for order in orders)
+        else:
+            numbers = np.arange(len(self._blocks)).reshape(orders.shape[1], -1)
+            for order in orders:
+                moved = numbers[order].ravel()
+                yield self._against(lambda n, moved=moved: recorded(moved[n]), jobs)  # type: ignore[misc]
+
+    def without_links(self, seed: int, jobs: Jobs) -> Values:
+        """Compute each pair in a resample of the model that lacks its link."""
+        stages = self._totals.stages
+        assert isinstance(stages.estimator, DropsLinks)
+        stages = replace(stages, estimator=stages.estimator.without_links(seed))
+        totals = replace(self._totals, stages=stages)
+        return self._collect(totals, self._side(None, jobs), None, jobs)
+
+    def _side(self, samples: Array | None, jobs: Jobs) -> _Side:
+        data = self._data if samples is None else replace(self._data, samples=samples)
+
+        def segments(number: int) -> Iterable[Segment[Any]]:
+            block, stages = self._blocks[number], self._totals.stages
+            if samples is not None or not self._keeps:
+                return stages.segments(block, data(block), jobs)
+            if number not in self._kept:
+                self._kept[number] = list(stages.segments(block, data(block), jobs))
+            return self._kept[number]
+
+        return segments
+
+    def _against(self, targets: _Side, jobs: Jobs) -> Values:
+        seeds = self._side(None, jobs)
+        x, y = (targets, seeds) if self._backwards else (seeds, targets)
+        return self._collect(self._totals, x, y, jobs)
+
+    def _collect(self, totals: Totals, x: _Side, y: _Side | None, jobs: Jobs) -> Values:
+        def parts() -> Iterator[Part[Any]]:
+            for n, block in enumerate(self._blocks):
+                both = ((s, s) for s in x(n)) if y is None else zip(x(n), y(n))
+                yield from totals.stages.parts(block, both, jobs)
+
+        return totals.collect(parts(), jobs)
+
+    def _batched(
+        self, variants: Callable[[Any], Iterator[object]], n: int, jobs: Jobs
+    ) -> Iterator[Values]:
+        """Collect the n variants of the sums that each segment's features give."""
+        stages, recorded = self._totals.stages, self._side(None, jobs)
+        parts: list[list[Part[Any]]] = [[] for _ in range(n)]
+        for number, block in enumerate(self._blocks):
+            for cut, x in zip(block.cuts, recorded(number)):
+                for sums, own in zip(variants(x.features), parts):
+                    own.append(stages.part(block, cut, slice(None), sums, x, x, jobs))
+        while parts:
+            yield self._totals.collect(parts.pop(0), jobs)
