@@ -3,11 +3,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint doc bench scale calibration test-oldest test-install
+.PHONY: demo test lint doc bench scale calibration test-oldest test-install test-upgrade
 .PRECIOUS: $(VENV)/has-%
 
 demo: $(VENV)/has-core
-	$(BIN)/python -m mne_syncmeasures.demo $(if $(DATA),"$(DATA)")
+	$(BIN)/python -m mne_syncmeasures.demo $(if $(DATA),"$(DATA)") $(if $(EVENT),--event "$(EVENT)")
 
 test: $(VENV)/has-test
 	$(BIN)/pytest -q -n 2
@@ -36,6 +36,9 @@ test-oldest:
 
 test-install:
 	PYTHON=$(PYTHON) bash .ci/install
+
+test-upgrade: $(VENV)/has-core
+	bash .ci/upgrade
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -51,6 +51,11 @@ theiler : int
     Neighbours lie more than this many samples apart. For ``'ksg'`` and
     ``'correlation_sum'``."""
 
+_EVOKED = """\
+subtract_evoked : bool
+    Whether to first remove the mean over the epochs of each event code. Two evoked
+    responses look like coupling whether or not the channels interact."""
+
 _SHARED = """\
 picks : str | list | slice | None
     The channels that become the nodes, as in MNE. None takes the good data
@@ -86,7 +91,9 @@ def fill(function: Callable[..., object], options: str = _SHARED) -> str:
     names = inspect.signature(function).parameters
     entries = re.split(r"\n(?=\w)", options)
     shared = "\n".join(e for e in entries if re.split(r"\W", e)[0] in names)
-    parts = dict(data=_DATA, phases=_PHASES, information=_INFORMATION, shared=shared)
+    parts = dict(
+        data=_DATA, phases=_PHASES, information=_INFORMATION, evoked=_EVOKED, shared=shared
+    )
     text = inspect.cleandoc(function.__doc__ or "")
     for name, entry in parts.items():
         text = text.replace(f"%({name})s", entry)

@@ -44,6 +44,12 @@ _BAND = dict(fmin=10, fmax=40)
 _PHASE = ms.phase_synchronization
 CASES = [
     Case("T", ms.ensemble_synchronization, dict(dim=4), "epochs pooled timed"),
+    Case(
+        "excess",
+        ms.ensemble_synchronization,
+        dict(method="excess", dim=4, demean=True),
+        "epochs pooled timed",
+    ),
     Case("N", ms.nonlinear_interdependence, dict(dim=3, n_neighbors=4)),
     Case("L", ms.nonlinear_interdependence, dict(method="L", dim=3, n_neighbors=4)),
     Case("SL", ms.synchronization_likelihood, dict(dim=3)),
@@ -54,6 +60,8 @@ CASES = [
     Case("phase_lag", _PHASE, dict(method="phase_lag", fmin=5, fmax=9)),
     Case("event_phase", _PHASE, dict(mode="events", order=1), "events"),
     Case("trial_plv", _PHASE, dict(over="epochs", **_BAND), "epochs pooled timed"),
+    Case("ppc", _PHASE, dict(method="ppc", over="epochs", **_BAND), "epochs pooled timed"),
+    Case("wpli2", _PHASE, dict(method="wpli2_debiased", **_BAND)),
     Case("directionality", ms.phase_directionality, _BAND),
     Case("delay", ms.phase_delay, dict(max_lag=0.05, **_BAND)),
     Case("mean_field", ms.mean_field, _BAND, "joint single"),

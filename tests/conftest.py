@@ -34,10 +34,15 @@ def rat(recording):
 
 
 @pytest.fixture(scope="session")
-def visual_epochs(data_dir):
-    raw = ms.datasets.visual_erp().filter(1, 30, verbose=False)
+def visual_raw(data_dir):
+    return ms.datasets.visual_erp().filter(1, 30, verbose=False)
+
+
+@pytest.fixture(scope="session")
+def visual_epochs(visual_raw):
+    """With MNE's default baseline. The first two epochs overlap."""
     return mne.Epochs(
-        raw, event_id="square", tmin=-0.3, tmax=0.8, preload=True, verbose=False
+        visual_raw, event_id="square", tmin=-0.3, tmax=0.8, preload=True, verbose=False
     )
 
 

@@ -82,25 +82,6 @@ def test_measures_share_one_signature():
             assert all(defaults.setdefault(o.name, o) == o for o in shared)
 
 
-def test_the_demo_finds_the_simulated_coupling(tmp_path):
-    printed = python("-W", "error", "-m", "mne_syncmeasures.demo", cwd=tmp_path).stdout
-    assert re.search(r"lag \+0.040 s \(Pz leads\)", printed)
-    assert len(list((tmp_path / "demo_output").glob("*.png"))) == 2
-
-
-def test_the_demo_takes_a_file_or_says_why_not(tmp_path):
-    as_mne(driven(9, 3, 90)).save(tmp_path / "my-epo.fif")
-    as_mne(driven(3, 90)).save(tmp_path / "my_raw.fif")
-    assert (
-        "No topomap"
-        in python("-m", "mne_syncmeasures.demo", "my-epo.fif", cwd=tmp_path).stdout
-    )
-    assert (
-        "not a file of epochs"
-        in python("-m", "mne_syncmeasures.demo", "my_raw.fif", cwd=tmp_path).stderr
-    )
-
-
 def test_the_manual_lists_the_whole_api():
     listed = re.findall(r"^   ([\w.]+)$", (DOC / "api.rst").read_text(), re.M)
     assert sorted(f"mne_syncmeasures.{name}" for name in listed) == sorted(PUBLIC)

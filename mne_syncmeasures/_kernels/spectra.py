@@ -28,14 +28,24 @@ def amplitudes(power: Array) -> Array:
     return np.sqrt(np.where(power[:, :-1] > 1e-22 * power[:, -1:], power[:, :-1], np.nan))
 
 
-def n_independent(taper: Array, hop: int, runs: list[int]) -> float:
-    """Return Welch's equivalent number of independent segments, for runs of segments."""
+def n_independent(taper: Array, hop: int, runs: list[int], offsets: Array) -> float:
+    """Return Welch's equivalent number of independent segments, for runs of segments.
+
+    ``offsets`` are the distances between runs that overlap, which are equally long.
+    """
+    shared = fft.irfft(np.abs(fft.rfft(taper, 2 * len(taper))) ** 2)[: len(taper) + 1]
+
+    def squared_correlation(distances: Array) -> Array:
+        return np.interp(np.abs(distances), np.arange(len(shared)), shared / shared[0]) ** 2
+
     steps = np.arange(1, min(-(-len(taper) // hop), max(runs)))
-    shared = np.array([taper[s * hop :] @ taper[: -s * hop] for s in steps]) / (
-        taper @ taper
-    )
     n_close = np.maximum(np.array(runs)[:, None] - steps, 0).sum(axis=0)
-    return sum(runs) ** 2 / (sum(runs) + 2 * n_close @ shared**2)
+    total = n_close @ squared_correlation(steps * hop)
+    steps = np.arange(1 - runs[0], runs[0])
+    total += np.sum(
+        squared_correlation(offsets[:, None] + steps * hop) @ (runs[0] - abs(steps))
+    )
+    return sum(runs) ** 2 / (sum(runs) + 2 * total)
 
 
 def partial_coherency(matrices: Array) -> Array:

@@ -39,6 +39,8 @@ class Chunk(NamedTuple):
     channels: Channels
     #: For each cut, the channels that are flat in it.
     flats: list[Array]
+    #: The event code of each epoch.
+    codes: Array
 
     def segments(self) -> Iterator[Array]:
         """Yield the samples of each cut."""
@@ -124,6 +126,14 @@ class Shuffles(Protocol[_F, _S]):
 
     def shuffled(self, x: _F, pairs: Pairs, orders: Array, jobs: Jobs) -> Iterator[_S]:
         """Yield ``pairs`` for each order of the targets' epochs."""
+
+
+@runtime_checkable
+class Splits(Protocol[_F, _S]):
+    """Pools epochs, and takes some of them faster than by starting from the samples."""
+
+    def subsets(self, x: _F, pairs: Pairs, masks: Array, jobs: Jobs) -> Iterator[_S]:
+        """Yield ``pairs`` for the epochs of each mask alone."""
 
 
 @runtime_checkable

@@ -78,7 +78,7 @@ class EventSource(Source):
 
 @dataclass(frozen=True)
 class _Marks(Samples):
-    trains: Sequence[dict[int, Array]]
+    trains: Sequence[dict[int, Array]] = ()
 
     def read(self, epoch: int | None, start: int, stop: int) -> Array:
         epochs = self.epochs if epoch is None else self.epochs[[epoch]]

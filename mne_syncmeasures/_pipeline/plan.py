@@ -46,7 +46,7 @@ class Plan:
             estimator = estimator.tuned(reader, self.pairs, jobs)
         self.traits = estimator.traits
         self.totals = Totals(
-            Stages(estimator, self.pairs),
+            Stages(estimator, self.pairs, self.samples.codes),
             rows,
             home,
             analysis.shape(self.samples.n_epochs),
@@ -80,8 +80,8 @@ class Plan:
         }
         options = {**self.analysis.options, **request.resolved, **traits.resolved}
         options |= {} if lags is None else {"max_lag": lags[-1]}
-        if "subtract_evoked" in options:
-            options["subtract_evoked"] = self.reader.evoked is not None
+        if options.get("subtract_evoked", "by_event") != "by_event":
+            options["subtract_evoked"] = self.reader.groups is not None
         reports = {name: v[0] if len(v) == 1 else v for name, v in jobs.reports.items()}
         about = {"version": __version__, "n_epochs_used": samples.n_epochs, **reports}
         tables = []

@@ -40,7 +40,7 @@ class Reader:
     """
 
     def __init__(self, request: Request, traits: Traits, samples: Samples) -> None:
-        self._source, self.samples = request.source, samples
+        self.request, self._source, self.samples = request, request.source, samples
         self._names = names = [request.source.names[c] for c in samples.channels]
         if samples.n_epochs < (least := max(traits.needs.epochs, request.min_epochs)):
             raise ValueError(
@@ -58,8 +58,14 @@ class Reader:
             self._means, scales, tolerance = self._measure(ranges)
         given = np.array([samples.channels.index(c) for c in traits.scope.given], int)
         self.channels = Channels(names, samples.channels, given, scales, tolerance)
-        removes = request.subtract_evoked and samples.n_epochs > 1
-        self.evoked = self._find_evoked() if removes else None
+        #: The epochs that share an evoked response, if that is removed.
+        self.groups: Array | None = None
+        #: The epochs behind one value, less one for each response that is removed.
+        self.n_free = self.layout.n_stacked
+        if request.subtract_evoked and samples.n_epochs > 1:
+            self.groups = self._groups(request.by_event)
+            self._evoked = self._find_evoked(self.groups)
+            self.n_free -= self._evoked.shape[1] * self.layout.stacked
 
     def _measure(
         self, ranges: dict[tuple[int, int], tuple[int, int]]
@@ -75,7 +81,18 @@ class Reader:
             )
         return dict(zip(ranges, means)), scales, _ROUNDING * size / scales
 
-    def _find_evoked(self) -> Array:
+    def _groups(self, by_event: bool) -> Array:
+        labels = np.broadcast_arrays(self.samples.codes * by_event, self.samples.conditions)
+        _, groups, sizes = np.unique(labels, False, True, True, axis=1)
+        if (alone := sizes[groups.ravel()] == 1).any():
+            raise ValueError(
+                "subtract_evoked would leave nothing of an epoch that is alone in its "
+                f"event code, as for {checks.listing(self.samples.codes[alone].tolist())}. "
+                "Drop those epochs, or join codes with mne.epochs.combine_event_ids."
+            )
+        return groups.ravel()
+
+    def _find_evoked(self, groups: Array) -> Array:
         x = self.samples.read(None, 0, self._source.n_times)
         tolerance = self.channels.tolerance * self.channels.scales
         # Subtracting it would hide an epoch that is flat.
@@ -83,7 +100,7 @@ class Reader:
             for cut in block.cuts:
                 start, stop = block.start + cut.start, block.start + cut.stop
                 refuse_flat(is_flat(x, start, stop, tolerance), self._names)
-        return x.mean(1, keepdims=True)
+        return group_means(x, groups)
 
     def _scan(self, first: int, last: int) -> tuple[int, Array, Array]:
         """Return the count, mean and summed squared deviations of one span."""
@@ -104,7 +121,7 @@ class Reader:
         channel, epoch, sample = np.argwhere(~np.isfinite(x))[0]
         place, way_out = "", "cover the time with a BAD annotation"
         if self._source.is_epochs:
-            place, way_out = f" of epoch {epoch}", "drop the epoch"
+            place, way_out = f" of epoch {self.samples.epochs[epoch]}", "drop the epoch"
         raise ValueError(
             f"Channel {self._names[channel]!r} is not finite (NaN or inf) at "
             f"{self._source.time(start + sample):.3f} s{place}. Mark the channel as "
@@ -116,12 +133,18 @@ class Reader:
         x = self.samples.read(block.epoch, block.start, block.stop)
         if self._source.holds_events:
             return x
-        if self.evoked is None:
+        if self.groups is None:
             x -= self._means[block.span][:, None, None]
         else:
-            x -= self.evoked[..., block.start : block.stop]
+            groups = self.groups if block.epoch is None else self.groups[[block.epoch]]
+            x -= self._evoked[:, groups, block.start : block.stop]
         x *= 1 / self.channels.scales[:, None, None]
         return x
+
+
+def group_means(x: Array, groups: Array) -> Array:
+    """Average (channels, epochs, times) within groups that are numbered from 0."""
+    return np.stack([x[:, groups == g].mean(axis=1) for g in range(groups.max() + 1)], 1)
 
 
 def refuse_flat(flat: Array, names: list[str]) -> None:

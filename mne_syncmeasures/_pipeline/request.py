@@ -27,7 +27,9 @@ class Request:
     window: int
     step: int
     average: bool
+    #: Whether the mean over epochs is removed, and whether within each event code.
     subtract_evoked: bool = False
+    by_event: bool = False
     min_epochs: int = 1
 
     @classmethod
@@ -77,16 +79,15 @@ class Request:
         """Let the user's own events, if any, stand in for the samples."""
         if events is None:
             return self
+        checks.unused("with events", subtract_evoked=self.subtract_evoked or None)
         return replace(self, source=EventSource.marking(self.source, events))
 
-    def prepared(self, subtract_evoked: bool | None) -> Self:
-        """Have the mean over epochs removed. None does so if there are any to combine."""
-        if subtract_evoked is None:
-            return replace(self, subtract_evoked=self.average and self.source.is_epochs)
+    def prepared(self, subtract_evoked: bool, by_event: bool = True) -> Self:
+        """Have the mean over epochs removed, or not."""
         if not checks.flag(subtract_evoked, "subtract_evoked"):
             return self
         self.source.require_epochs("subtract_evoked removes the mean over trials")
-        return replace(self, subtract_evoked=True, min_epochs=2)
+        return replace(self, subtract_evoked=True, by_event=by_event, min_epochs=2)
 
     @property
     def sfreq(self) -> float:

@@ -1,18 +1,19 @@
 """A plan's values for rearranged data: all that the tests see of the pipeline."""
 
 import copy
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 
 from .._typing import Array
+from ..results.reducing import mean
 from . import memory
-from .estimator import DropsLinks, Shuffles, Values
+from .estimator import DropsLinks, Shuffles, Splits, Values
 from .jobs import Jobs
 from .plan import Plan
-from .reader import Loaded
+from .reader import Loaded, group_means
 from .stages import Part, Segment
 from .totals import Totals
 
@@ -36,7 +37,12 @@ class Run:
         ]
         #: Whether many orders of the epochs are cheaper together than one by one.
         self.batches = layout.stacked and isinstance(stages.estimator, Shuffles)
-        self._stacked = layout.stacked
+        self._stacked, self._groups = layout.stacked, plan.reader.groups
+        self._by_event = plan.request.by_event
+        self._splits = self._groups is None and isinstance(stages.estimator, Splits)
+        #: The same for subsets of the epochs.
+        self.batches_subsets = self._splits or not layout.stacked
+        self._each: Values = []
         size = sum(
             stages.estimator.working_bytes(
                 len(self.samples), layout.n_stacked, cut.stop - cut.start
@@ -49,7 +55,7 @@ class Run:
 
     def __getstate__(self) -> dict[str, object]:
         # Features can be far larger than the samples, so a worker finds its own.
-        return vars(self) | {"_kept": {}}
+        return vars(self) | {"_kept": {}, "_each": []}
 
     def reversed(self) -> Self:
         """Return the run of each pair's other direction, on the same two signals."""
@@ -84,8 +90,41 @@ class Run:
         else:
             numbers = np.arange(len(self._blocks)).reshape(orders.shape[1], -1)
             for order in orders:
-                moved = numbers[order].ravel()
-                yield self._against(lambda n, moved=moved: recorded(moved[n]), jobs)  # type: ignore[misc]
+                yield self._against(_renumbered(recorded, numbers[order].ravel()), jobs)
+
+    def subsets(
+        self, orders: Array, parts: Sequence[Array], jobs: Jobs
+    ) -> Iterator[Values]:
+        """Yield, for each order of the epochs, the values of each part of it alone."""
+        members = [(order[part], part) for order in orders for part in parts]
+        stages, every = self._totals.stages, np.arange(orders.shape[1])
+        masks = np.array([np.isin(every, epochs) for epochs, _ in members])
+        if not self._stacked:
+            return (self._averaged(mask, jobs) for mask in masks)
+        if self._splits and isinstance(estimator := stages.estimator, Splits):
+            return self._batched(
+                lambda x: estimator.subsets(x, stages.pairs, masks, jobs), len(masks), jobs
+            )
+        return (self._alone(epochs, places, jobs) for epochs, places in members)
+
+    def _averaged(self, mask: Array, jobs: Jobs) -> Values:
+        if not self._each:
+            shape = (self._totals.shape[0], len(mask), *self._totals.shape[1:])
+            totals = replace(self._totals, shape=shape, per_epoch=True, averages=False)
+            self._each = self._collect(totals, self._side(None, jobs), None, jobs)
+        return [mean(v[:, mask], 1, kind) for v, kind in zip(self._each, self.traits.kinds)]
+
+    def _alone(self, epochs: Array, places: Array, jobs: Jobs) -> Values:
+        """Compute on some epochs, as if they had the event codes of other places."""
+        x, stages = self.samples[:, epochs], self._totals.stages
+        if self._groups is not None:
+            x = _centred(x, np.unique(self._groups[places], return_inverse=True)[1])
+        data, own = (
+            replace(self._data, samples=x),
+            replace(stages, codes=stages.codes[places]),
+        )
+        parts = (part for b in self._blocks for part in own.run(b, data(b), jobs))
+        return self._totals.collect(parts, jobs)
 
     def without_links(self, seed: int, jobs: Jobs) -> Values:
         """Compute each pair in a resample of the model that lacks its link."""
@@ -96,6 +135,9 @@ class Run:
         return self._collect(totals, self._side(None, jobs), None, jobs)
 
     def _side(self, samples: Array | None, jobs: Jobs) -> _Side:
+        if samples is not None and self._groups is not None and self._by_event:
+            # Like the recorded epochs, the surrogates must add up to nothing.
+            samples = _centred(samples, self._groups)
         data = self._data if samples is None else replace(self._data, samples=samples)
 
         def segments(number: int) -> Iterable[Segment[Any]]:
@@ -133,3 +175,11 @@ class Run:
                     own.append(stages.part(block, cut, slice(None), sums, x, x, jobs))
         while parts:
             yield self._totals.collect(parts.pop(0), jobs)
+
+
+def _centred(x: Array, groups: Array) -> Array:
+    return x - group_means(x, groups)[:, groups]
+
+
+def _renumbered(side: _Side, numbers: Array) -> _Side:
+    return lambda number: side(numbers[number])

@@ -1,12 +1,14 @@
 """Raw, Epochs and arrays behind one interface."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar, Self, TypeVar
 
 import mne
 import numpy as np
 
 from .. import _checks as checks
+from .._kernels.overlap import find_overlaps
 from .._typing import Array, Data
 from ..results.table import Trials
 
@@ -127,7 +129,9 @@ class Source:
             x = epochs.get_data(picks=channels)
         _require_epochs(len(x))
         trials = Trials(epochs.events, dict(epochs.event_id), epochs.metadata)
-        return Samples(x, np.arange(len(channels)), channels, np.arange(len(x)), trials)
+        rows, every = np.arange(len(channels)), np.arange(len(x))
+        is_cut = isinstance(epochs, mne.Epochs)
+        return Samples(x, rows, channels, every, trials, _onsets(epochs), is_cut)
 
 
 @dataclass(frozen=True)
@@ -141,11 +145,49 @@ class Samples:
     channels: list[int]
     epochs: Array
     trials: Trials | None
+    #: Each epoch's event in samples, and whether that is certain, as when cut from a Raw.
+    onsets: Array | None = None
+    is_cut: bool = False
+    #: Epochs of different conditions have different evoked responses.
+    conditions: Array | int = 0
+    known_overlaps: Array | None = None
 
     @property
     def n_epochs(self) -> int:
         """The number of epochs."""
         return len(self.epochs)
+
+    @property
+    def codes(self) -> Array:
+        """Each epoch's event code."""
+        return (
+            np.ones(self.n_epochs, int) if self.trials is None else self.trials.events[:, 2]
+        )
+
+    @cached_property
+    def overlaps(self) -> Array:
+        """Rows of an epoch, a later one that it overlaps, and the samples between them."""
+        if self.known_overlaps is not None:
+            return self.known_overlaps
+        if self.n_epochs == 1:
+            return np.empty((0, 3))
+        x = self.data[self.epochs[:, None], self.rows[:: -(-len(self.rows) // 4)]]
+        _require_real(x)
+        return find_overlaps(x.astype(float), self.onsets, self.is_cut)
+
+    def take(self, kept: Array, conditions: Array | int = 0) -> Self:
+        """Keep some of the epochs."""
+        place = np.full(self.n_epochs, -1)
+        place[kept] = np.arange(len(kept))
+        overlaps = np.c_[place[self.overlaps[:, :2].astype(int)], self.overlaps[:, 2]]
+        return replace(
+            self,
+            epochs=self.epochs[kept],
+            trials=self.trials and self.trials.take(kept),
+            onsets=None if self.onsets is None else self.onsets[kept],
+            conditions=conditions,
+            known_overlaps=overlaps[(overlaps >= 0).all(axis=1)],
+        )
 
     def read(self, epoch: int | None, start: int, stop: int) -> Array:
         """Return a new (channels, epochs, times) array: one epoch, or all for None."""
@@ -157,6 +199,16 @@ class Samples:
             x = self.data[epochs, self.rows[:, None], start:stop]
         _require_real(x)
         return np.require(x, np.float64, ["C", "W"])
+
+
+def _onsets(epochs: mne.BaseEpochs) -> Array | None:
+    """Return the events in the epochs' own samples, unless they are only numbered."""
+    events, sfreq = epochs.events[:, 0], epochs.info["sfreq"]
+    if not isinstance(epochs, mne.Epochs) and np.ptp(events) < 2 * len(events):
+        return None
+    # Events keep the rate of the recording, which MNE has under no public name.
+    recorded = float(np.ravel(getattr(epochs, "_raw_sfreq", None) or sfreq)[0])
+    return events * (1.0 if np.isclose(recorded, sfreq, 1e-6) else sfreq / recorded)
 
 
 def _require_epochs(n_epochs: int) -> None:

@@ -45,6 +45,7 @@ class Stages(Generic[F, S]):
 
     estimator: Estimator[F, S]
     pairs: Pairs
+    codes: Array
 
     @cached_property
     def _streaming(self) -> Streams[F, S] | None:
@@ -60,7 +61,7 @@ class Stages(Generic[F, S]):
             has_dropout(x, cut.start, cut.stop, channels.tolerance) for cut in block.cuts
         ):
             jobs.warn(DROPOUT)
-        chunk = Chunk(x if scope.pooled else x[:, 0], block, channels, flats)
+        chunk = Chunk(x if scope.pooled else x[:, 0], block, channels, flats, self.codes)
         for features, flat in zip(self.estimator.features(chunk, jobs), chunk.flats):
             jobs.check()
             yield Segment(features, flat)

@@ -18,6 +18,7 @@ from .._pipeline.estimator import (
 )
 from .._pipeline.jobs import Jobs
 from .._pipeline.reader import Reader
+from .._pipeline.request import Request
 from .._pipeline.traits import Needs, Null, Scope, Traits
 from .._typing import Array
 from ..results.table import Kind
@@ -60,6 +61,17 @@ class Runs(NamedTuple):
     y: list[Array]
 
 
+def without_evoked(request: Request, subtract_evoked: bool | str | None) -> Request:
+    """Apply the models' ``subtract_evoked``, which by default mixes the event codes."""
+    if subtract_evoked is None:
+        return replace(
+            request, subtract_evoked=request.average and request.source.is_epochs
+        )
+    if isinstance(subtract_evoked, str) and subtract_evoked == "by_event":
+        return request.prepared(True)
+    return request.prepared(checks.flag(subtract_evoked, "subtract_evoked"), by_event=False)
+
+
 def model_traits(
     kinds: Sequence[Kind], order: int | None, joint: bool, by_link: bool
 ) -> Traits:
@@ -92,12 +104,11 @@ class ModelEstimator(Estimator[Array, Runs]):
         return 40.0 * (n_channels * n_epochs * n_times + size**2)
 
     def tuned(self, reader: Reader, pairs: Pairs, jobs: Jobs) -> Self:
-        layout, order, is_residual = reader.layout, self.order, reader.evoked is not None
+        layout, order, is_residual = reader.layout, self.order, reader.groups is not None
         cuts = [(block, cut) for block in layout.blocks for cut in block.cuts]
         starts = [place for place, (_, cut) in enumerate(cuts) if cut.opens]
         units = [cuts[a:b] for a, b in pairwise([*starts, len(cuts)])]
-        # Removing the evoked response uses up one epoch.
-        n_epochs = layout.n_stacked - (is_residual and layout.stacked)
+        n_epochs = reader.n_free
         lengths = np.array([cut.length for _, cut in units[0]])
         m = len(pairs.channels.names) if self.traits.scope.multivariate else 2
 

@@ -23,6 +23,9 @@ KINDS = {
     ),
     "pli": Kind("pli", "PLI"),
     "wpli": Kind("wpli", "wPLI"),
+    "ppc": Kind("ppc", "PPC"),
+    "wpli2_debiased": Kind("wpli2_debiased", "Debiased squared wPLI"),
+    "ciplv": Kind("ciplv", "ciPLV"),
 }
 Forms = dict[str, Array]
 
@@ -55,8 +58,10 @@ class Statistics:
         forms["unit"], n_missing = kernels.phasors(z, True)
         if n_missing:
             forms["known"] = (z != 0)[:, :, None].astype(float)
-        if "wpli" in methods:
+        if "wpli" in methods or "wpli2_debiased" in methods:
             forms["analytic"] = kernels.phasors(z, False)[0]
+        if "wpli2_debiased" in methods:
+            forms["squares"] = np.stack([z.real**2, z.imag**2, z.real * z.imag], axis=2)
         if "entropy" in methods:
             forms["angle"] = np.ascontiguousarray(kernels.angles(z))
         return forms
@@ -78,11 +83,14 @@ class Statistics:
         if "known" in x or "known" in y:
             a, b = (f.get("known", np.ones_like(f["unit"][:, :, :1])) for f in (x, y))
             sums["count"] = products(a, b, seeds, targets)[..., 0, 0]
-        if methods & {"plv", "phase_lag"}:
+        if methods & {"plv", "phase_lag", "ppc", "ciplv"}:
             sums["mean"] = complex_products(x["unit"], y["unit"], seeds, targets)
-        if methods & {"pli", "wpli"}:
-            form = "analytic" if "wpli" in methods else "unit"
+        if methods & {"pli", "wpli", "wpli2_debiased"}:
+            form = "analytic" if "analytic" in x else "unit"
             sums["lag"] = each_pair(kernels.lag_sums, x[form], y[form])
+        if "wpli2_debiased" in methods:
+            p = products(x["squares"], y["squares"], seeds, targets)
+            sums["lag_squares"] = p[..., 0, 1] + p[..., 1, 0] - 2 * p[..., 2, 2]
         if "entropy" in methods:
             count = kernels.difference_counts
             sums["bins"] = each_pair(count, x["angle"], y["angle"], n_bins)
@@ -115,6 +123,17 @@ class Statistics:
             return np.abs(sums["lag"][..., 0]) / sums["count"]
         if method == "wpli":
             return np.abs(sums["lag"][..., 1]) / np.maximum(sums["lag"][..., 2], 1e-300)
+        if method == "ppc":
+            n = sums["count"]
+            return np.minimum((np.abs(sums["mean"]) ** 2 - n) / (n * (n - 1)), 1)
+        if method == "ciplv":
+            mean = sums["mean"] / sums["count"]
+            # Scaled copies of a signal give 0 / 0, but for rounding.
+            size = np.where(np.abs(mean.imag) > 1e-9, np.abs(mean.imag), 0)
+            return size / np.sqrt(np.maximum(1 - mean.real**2, size**2) + 1e-300)
+        if method == "wpli2_debiased":
+            signed, sizes = (sums["lag"][..., i] ** 2 - sums["lag_squares"] for i in (1, 2))
+            return np.where((sums["lag"][..., 2] > 0) & (sizes > 0), signed / sizes, 0)
         if method == "entropy":
             counts = sums["bins"]
             most = (

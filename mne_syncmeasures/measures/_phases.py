@@ -77,6 +77,8 @@ class Phases:
     pad = 0
     block = BLOCK
     min_span = 0
+    #: The distance in samples up to which two phases come from the same samples.
+    memory = 1.0
     needs = "the measure"
     resolved: Mapping[str, object] = {}
 
@@ -122,6 +124,7 @@ class HilbertPhases(Phases):
         ]
         self.put_off, self.n_bands = bool(options.taper), len(bands)
         self.pad = 2 * max(_HILBERT_CONTEXT // 2, *(3 * n for _, n in self.filters))
+        self.memory = 2 * request.sfreq / np.diff(bands).min()
         if not bands[:, 0].all():
             self.pad *= 4  # the transform of slow waves reaches far
         if (edges := bands[(bands > 0) & (bands < nyquist)]).size:
@@ -170,6 +173,7 @@ class WaveletPhases(Phases):
                 f"{len(freqs)} values of freqs."
             )
         self.n_bands, self.pad = len(freqs), max(map(len, self.wavelets))
+        self.memory = self.min_span or self.pad
         if any(map(np.isrealobj, self.wavelets)):
             self.pad += _HILBERT_CONTEXT
         self.block = max(BLOCK // len(freqs), 4096, 2 * self.pad)

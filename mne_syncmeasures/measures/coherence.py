@@ -61,6 +61,7 @@ def coherence(
     fmin: Frequencies = None,
     fmax: Frequencies = None,
     faverage: bool = False,
+    subtract_evoked: bool = False,
     picks: Picks = None,
     indices: Indices = None,
     tmin: float | None = None,
@@ -93,6 +94,7 @@ def coherence(
     faverage : bool
         Whether to average the values within each band. A single band then gives a
         result without a frequency axis.
+    %(evoked)s
     %(shared)s
 
     Returns
@@ -135,7 +137,7 @@ def coherence(
     """
     request = Request.of(
         data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    )
+    ).prepared(subtract_evoked)
     welch = _Welch.of(request, n_per_seg, n_overlap, taper, fmin, fmax, faverage)
     kinds = [_KINDS[name] for name in checks.methods(method, _KINDS)]
     return Analysis(request, _Coherence(welch.traits(kinds), welch))
@@ -154,6 +156,7 @@ def partial_coherence(
     fmax: Frequencies = None,
     faverage: bool = False,
     reg: float = 0.0,
+    subtract_evoked: bool = False,
     picks: Picks = None,
     indices: Indices = None,
     tmin: float | None = None,
@@ -189,6 +192,7 @@ def partial_coherence(
     reg : float
         A share of each channel's power that is added to it, as independent noise would.
         It makes rank-deficient data usable.
+    %(evoked)s
     %(shared)s
 
     Returns
@@ -223,7 +227,7 @@ def partial_coherence(
     """
     request = Request.of(
         data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    )
+    ).prepared(subtract_evoked)
     welch = _Welch.of(request, n_per_seg, n_overlap, taper, fmin, fmax, faverage)
     traits = welch.traits(
         replace(k, method=f"partial_{k.method}", label=f"Partial {k.label.lower()}")
@@ -337,16 +341,19 @@ class _Coherence(Estimator[_Spectra, Sums]):
         runs = (runs if layout.times is None else runs[:1]) * layout.n_stacked
         is_joint = self.traits.scope.multivariate
         n_given = len(channels.names) - 2 if is_joint else len(channels.given)
-        if sum(runs) < n_given + 2:
+        n_free = sum(runs) * reader.n_free // layout.n_stacked
+        if n_free < n_given + 2:
             raise ValueError(
                 f"Too few segments: at least {n_given + 2} are needed behind each value, "
-                f"or it would be 1, but there are {sum(runs)} of {len(taper)} "
+                f"or it would be 1, but there are {n_free} of {len(taper)} "
                 "samples. Lower n_per_seg, or use longer data"
                 + (" or fewer channels." if n_given else ".")
             )
         jobs.report("n_segments", sum(runs))
         if self.welch.bands is None:
-            n_independent = kernels.n_independent(taper, hop, runs)
+            offsets = reader.samples.overlaps[:, 2] if layout.stacked else np.empty(0)
+            n_independent = kernels.n_independent(taper, hop, runs, offsets)
+            n_independent *= n_free / sum(runs)
             jobs.report("n_independent", n_independent - n_given)
         return self
 

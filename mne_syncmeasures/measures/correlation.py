@@ -34,6 +34,7 @@ def cross_correlation(
     data: Data,
     *,
     max_lag: float | None = None,
+    subtract_evoked: bool = False,
     picks: Picks = None,
     indices: Indices = None,
     tmin: float | None = None,
@@ -54,6 +55,7 @@ def cross_correlation(
     max_lag : float | None
         The largest lag in seconds, positive where the seed leads. None gives lag 0,
         which is Pearson's r, and no lag axis.
+    %(evoked)s
     %(shared)s
 
     Returns
@@ -88,7 +90,7 @@ def cross_correlation(
     """
     request = Request.of(
         data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    )
+    ).prepared(subtract_evoked)
     return Analysis(request, _CrossCorrelation(request.lags(max_lag)))
 
 
@@ -98,6 +100,7 @@ def nonlinear_correlation(
     *,
     n_bins: int = 10,
     max_lag: float | None = None,
+    subtract_evoked: bool = False,
     picks: Picks = None,
     indices: Indices = None,
     tmin: float | None = None,
@@ -120,6 +123,7 @@ def nonlinear_correlation(
     max_lag : float | None
         The largest lag in seconds, positive where the seed leads. None gives lag 0
         and no lag axis.
+    %(evoked)s
     %(shared)s
 
     Returns
@@ -159,7 +163,7 @@ def nonlinear_correlation(
     """
     request = Request.of(
         data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    )
+    ).prepared(subtract_evoked)
     return Analysis(
         request,
         _NonlinearCorrelation(request.lags(max_lag), checks.count(n_bins, "n_bins", 2)),

@@ -1,7 +1,8 @@
 """Kramer's ensemble synchronization T."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.ndimage import uniform_filter
@@ -12,23 +13,35 @@ from .._pipeline.analysis import Analysis
 from .._pipeline.estimator import Chunk, Direct, Pairs, Values
 from .._pipeline.jobs import Jobs
 from .._pipeline.measure import measure
+from .._pipeline.reader import Reader
 from .._pipeline.request import Request
 from .._pipeline.traits import Axes, Footprint, Needs, Scope, Traits
-from .._typing import Array, Data, Indices, Picks, Verbose
+from .._typing import Array, Data, Indices, Methods, Picks, Verbose
 from ..results.table import Kind
 from . import _ensemble
+from . import _traps as traps
 from ._ensemble import Ensemble, Search
+
+_KINDS = {
+    "T": Kind("T", "T", "directed"),
+    "chance": Kind("chance", "Chance level of T", "directed"),
+    "excess": Kind("excess", "T minus chance", "directed"),
+}
 
 
 @measure
 def ensemble_synchronization(
     data: Data,
     *,
+    method: Methods = "T",
     dim: int = 10,
     delay: int = 1,
     max_lag: float | None = None,
     n_std: float = 1.0,
     smooth: float | None = None,
+    min_share: float = 0.0,
+    demean: bool = False,
+    subtract_evoked: bool = False,
     picks: Picks = None,
     indices: Indices = None,
     tmin: float | None = None,
@@ -46,6 +59,10 @@ def ensemble_synchronization(
     ----------
     data : mne.Epochs | ndarray, shape (n_epochs, n_channels, n_times)
         At least three trials, preloaded or not. They are never modified.
+    method : 'T' | 'chance' | 'excess' | list of str
+        T; its mean over all shuffles of the trials within their event codes, which is
+        what the evoked responses and the spectra alone give; or T minus that. A list
+        shares the work.
     dim : int
         The number of samples in a delay vector.
     delay : int
@@ -59,11 +76,19 @@ def ensemble_synchronization(
     smooth : float | None
         The width in seconds of a box average over time and lag, rounded up to an odd
         number of samples. It skips NaN.
+    min_share : float
+        Give NaN where less than this share of the terms is left. A long lag leaves few,
+        and their scatter then makes the largest values. Try 0.5.
+    demean : bool
+        Whether to remove each epoch's own mean between ``tmin`` and ``tmax``. T sees an
+        epoch's offset, so without this a baseline correction makes it rise after the
+        baseline. See :ref:`preparing`.
+    %(evoked)s
     %(shared)s
 
     Returns
     -------
-    con : TimeLagConnectivity | mne_connectivity.TemporalConnectivity
+    con : TimeLagConnectivity | mne_connectivity.TemporalConnectivity | list
         T between 0 and 1, on the seed's clock, stamped at the centre of each delay
         vector. It is NaN where the lag takes the target out of the epoch.
 
@@ -83,13 +108,22 @@ def ensemble_synchronization(
               \le r^k[i] \right\rangle_{k,\, l \ne k}
 
     (eqs. 9-13 of [1]_, whose :math:`\eta` is :math:`-\tau`). Terms with
-    :math:`m - \tau` outside the epoch are left out. Epochs are not rescaled.
+    :math:`m - \tau` outside the epoch are left out. Epochs are not rescaled. Couples
+    of epochs that share samples are left out of the radii and of the mean, with a
+    warning.
+
+    With :math:`A[i, j]` the share of couples in which :math:`x^l[j]` lies inside the
+    radius of :math:`x^k[i]`, ``'chance'`` is the mean of :math:`A[i, m - \tau]` over the
+    target's neighbours. ``'excess'`` is 0 on average for independent channels, whatever
+    their evoked responses. Those still raise it for coupled channels, so it does not
+    replace ``subtract_evoked``.
 
     **Limitations.** T is above 0 for independent channels, by an amount that depends
     on the spectrum, the epoch length and ``dim``, so compare it with a baseline or
     with surrogates. Identical channels give less than 1. The asymmetry between
     ``[x, y]`` and ``[y, x]`` does not show who drives. Two evoked responses raise T
-    whether or not the channels interact, and so does volume conduction.
+    whether or not the channels interact, and so does volume conduction. ``tmin`` and
+    ``tmax`` narrow the search for neighbours, so T depends on the span.
 
     References
     ----------
@@ -105,7 +139,9 @@ def ensemble_synchronization(
     >>> print(coupled.names, coupled.get_data()[1, 0] > 0.05)
     ['driver', 'response'] True
     """
-    request = Request.of(data, picks, indices, tmin, tmax, sfreq=sfreq)
+    request = Request.of(data, picks, indices, tmin, tmax, sfreq=sfreq).prepared(
+        subtract_evoked
+    )
     request.source.require_epochs(
         "T compares each trial with the others (for continuous data, see "
         "nonlinear_interdependence)"
@@ -124,49 +160,130 @@ def ensemble_synchronization(
     n_std = checks.number(n_std, "n_std", least=0)
     axes = Axes(lags=request.lags(max_lag), resolved_by="T", extent=(dim - 1) * delay)
     reason = f"dim={dim}, delay={delay}" + (" and max_lag" if axes.max_lag else "")
+    if checks.number(min_share, "min_share", least=0) > 1:
+        raise ValueError(f"min_share must lie between 0 and 1, got {min_share}.")
+    methods = checks.methods(method, _KINDS)
     traits = Traits(
-        (Kind("T", "T", "directed"),),
+        tuple(_KINDS[name] for name in methods),
         axes,
         Needs(axes.extent + axes.max_lag + 2, reason, epochs=3),
         scope=Scope(pooled=True),
         footprint=Footprint(value_copies=0),
         resolved={"smooth": smooth and width / request.sfreq},
     )
-    return Analysis(request, _T(traits, Search(dim, delay, axes.max_lag, n_std), width))
+    search, demean = Search(dim, delay, axes.max_lag, n_std), checks.flag(demean, "demean")
+    estimator = _Plain if set(methods) == {"T"} else _WithChance
+    return Analysis(request, estimator(traits, search, width, float(min_share), demean))
+
+
+class _Trials(NamedTuple):
+    ensemble: Ensemble
+    codes: Array
+    #: The cells with too few terms, as (target, lags, times).
+    sparse: Array | None
 
 
 @dataclass(frozen=True)
-class _T(Direct[Ensemble]):
+class _T(Direct[_Trials]):
     traits: Traits
     search: Search
     width: int
+    min_share: float
+    demean: bool
+    #: Which couples of epochs share no samples, unless all do.
+    apart: Array | None = None
 
     def working_bytes(self, n_channels: int, n_epochs: int, n_times: int) -> float:
         return _ensemble.working_bytes(self.search, n_channels, n_epochs, n_times)
 
-    def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[Ensemble]:
-        return (_ensemble.find(x, self.search, jobs) for x in chunk.segments())
+    def tuned(self, reader: Reader, pairs: Pairs, jobs: Jobs) -> Self:
+        if not self.demean:
+            traps.check_baseline(reader.request, jobs)
+        apart = traps.couples_apart(reader, jobs)
+        x = self._prepared(reader(reader.layout.blocks[0]))
+        traps.check_sizes(x, np.unique(pairs.seeds), self.search, reader, jobs)
+        return replace(self, apart=apart)
 
-    def stream(
-        self, x: Ensemble, y: Ensemble, pairs: Pairs, jobs: Jobs
-    ) -> Iterator[tuple[Array, Values]]:
-        recorded = np.arange(x.signals.shape[1])[None]
-        for rows, values in _ensemble.shares(x, y, *pairs[:2], recorded, jobs):
-            yield rows, [self._smoothed(values)]
+    def _prepared(self, x: Array) -> Array:
+        return x - x.mean(axis=-1, keepdims=True) if self.demean else x
 
-    def shuffled(
-        self, x: Ensemble, pairs: Pairs, orders: Array, jobs: Jobs
-    ) -> Iterator[Values]:
-        shape = len(self.traits.axes.steps), x.signals.shape[2] - self.traits.axes.extent
-        result = np.empty((len(orders), len(pairs.seeds), *shape))
-        for rows, values in _ensemble.shares(x, x, *pairs[:2], orders, jobs):
-            result.reshape(-1, *shape)[rows] = values
-        return ([self._smoothed(values)] for values in result)
+    def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[_Trials]:
+        for x in map(self._prepared, chunk.segments()):
+            found = _ensemble.find(x, self.search, jobs, self.apart)
+            sparse = _ensemble.surviving(found) < self.min_share if self.min_share else None
+            yield _Trials(found, chunk.codes, sparse)
 
-    def _smoothed(self, values: Array) -> Array:
+    def _finished(self, values: Array, y: _Trials, targets: Array) -> Array:
+        """Mask and smooth (pairs, lags, times) in place."""
+        if y.sparse is not None:
+            values[y.sparse[targets]] = np.nan
         for each in values if self.width > 1 else ():
             _smooth(each, self.width)
         return values[:, 0] if self.traits.axes.lags is None else values
+
+    def _gathered(
+        self, parts: Iterable[tuple[Array, Array]], n: int, x: _Trials, pairs: Pairs
+    ) -> Iterator[Array]:
+        """Put the rows of n variants of all pairs in order."""
+        n_times = x.ensemble.signals.shape[2] - self.traits.axes.extent
+        result = np.empty((n, len(pairs.seeds), len(self.traits.axes.steps), n_times))
+        for rows, values in parts:
+            result.reshape(-1, *result.shape[2:])[rows] = values
+        return (self._finished(values, x, pairs.targets) for values in result)
+
+    def _shuffled(
+        self, x: _Trials, pairs: Pairs, orders: Array, jobs: Jobs
+    ) -> Iterator[Array]:
+        parts = _ensemble.shares(x.ensemble, x.ensemble, *pairs[:2], orders, jobs)
+        return self._gathered(parts, len(orders), x, pairs)
+
+    def _kinds(self, t: Array, chance: Array) -> Values:
+        plain = {"T": t, "chance": chance}
+        return [
+            plain[k.method] if k.method in plain else t - chance for k in self.traits.kinds
+        ]
+
+
+class _Plain(_T):
+    def stream(
+        self, x: _Trials, y: _Trials, pairs: Pairs, jobs: Jobs
+    ) -> Iterator[tuple[Array, Values]]:
+        recorded = np.arange(len(x.codes))[None]
+        for rows, t in _ensemble.shares(x.ensemble, y.ensemble, *pairs[:2], recorded, jobs):
+            yield rows, [self._finished(t, y, pairs.targets[rows])] * len(self.traits.kinds)
+
+    def shuffled(
+        self, x: _Trials, pairs: Pairs, orders: Array, jobs: Jobs
+    ) -> Iterator[Values]:
+        return (self._kinds(t, t) for t in self._shuffled(x, pairs, orders, jobs))
+
+    def subsets(
+        self, x: _Trials, pairs: Pairs, masks: Array, jobs: Jobs
+    ) -> Iterator[Values]:
+        parts = _ensemble.subsets(x.ensemble, *pairs[:2], masks, jobs)
+        return (self._kinds(t, t) for t in self._gathered(parts, len(masks), x, pairs))
+
+
+class _WithChance(_T):
+    def stream(
+        self, x: _Trials, y: _Trials, pairs: Pairs, jobs: Jobs
+    ) -> Iterator[tuple[Array, Values]]:
+        for rows, *both in self._both(x, y, pairs, jobs):
+            t, chance = (self._finished(v, y, pairs.targets[rows]) for v in both)
+            yield rows, self._kinds(t, chance)
+
+    def shuffled(
+        self, x: _Trials, pairs: Pairs, orders: Array, jobs: Jobs
+    ) -> Iterator[Values]:
+        parts = ((rows, chance) for rows, _, chance in self._both(x, x, pairs, jobs))
+        (chance,) = self._gathered(parts, 1, x, pairs)
+        return (self._kinds(t, chance) for t in self._shuffled(x, pairs, orders, jobs))
+
+    def _both(
+        self, x: _Trials, y: _Trials, pairs: Pairs, jobs: Jobs
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        groups = np.unique(x.codes, return_inverse=True)[1]
+        return _ensemble.with_chance(x.ensemble, y.ensemble, *pairs[:2], groups, jobs)
 
 
 def _smooth(values: Array, width: int) -> None:

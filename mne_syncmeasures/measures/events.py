@@ -91,7 +91,8 @@ def detect_events(
     reader = Reader(request, traits, source.load(request.nodes))
     found: list[list[list[Array]]] = [[] for _ in range(reader.samples.n_epochs)]
     for block in reader.layout.blocks:
-        events = finder.within(Chunk(reader(block)[:, 0], block, reader.channels, []))
+        chunk = Chunk(reader(block)[:, 0], block, reader.channels, [], reader.samples.codes)
+        events = finder.within(chunk)
         ends = [block.cuts[0].start, block.cuts[-1].stop]
         own = [
             block.start + times[slice(*np.searchsorted(times, ends))] for times in events

@@ -16,7 +16,7 @@ from .._pipeline.measure import measure
 from .._pipeline.request import Request
 from .._typing import Array, Data, Indices, Methods, Picks, Verbose
 from ..results.table import Kind
-from ._models import ModelEstimator, Runs, model_traits
+from ._models import ModelEstimator, Runs, model_traits, without_evoked
 
 
 @measure
@@ -28,7 +28,7 @@ def granger_causality(
     conditional: bool = False,
     n_neighbors: int | None = None,
     reg: float = 0.0,
-    subtract_evoked: bool | None = None,
+    subtract_evoked: bool | str | None = None,
     picks: Picks = None,
     indices: Indices = None,
     tmin: float | None = None,
@@ -61,9 +61,10 @@ def granger_causality(
     reg : float
         A share of each channel's variance that is added to it, as white noise would.
         It makes rank-deficient or narrow-band data usable.
-    subtract_evoked : bool | None
+    subtract_evoked : bool | 'by_event' | None
         Whether to remove the mean over epochs first. None does so when epochs are
         pooled, since two evoked responses at different latencies look like a link.
+        ``'by_event'`` removes each event code's own mean.
     %(shared)s
 
     Returns
@@ -86,9 +87,9 @@ def granger_causality(
     Epochs and good spans are pooled; each span has its own intercept.
 
     **Limitations.** Filtering, a difference in noise between channels, volume conduction
-    and unrecorded drivers all create false links. Analyse conditions with different
-    evoked responses apart. BIC cannot see the lag of a purely nonlinear coupling, so
-    give ``'local'`` an ``order``.
+    and unrecorded drivers all create false links. So do conditions with different
+    evoked responses, unless ``subtract_evoked='by_event'``. BIC cannot see the lag of a
+    purely nonlinear coupling, so give ``'local'`` an ``order``.
 
     References
     ----------
@@ -106,7 +107,8 @@ def granger_causality(
     """
     request = Request.of(
         data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    ).prepared(subtract_evoked)
+    )
+    request = without_evoked(request, subtract_evoked)
     kinds = {
         "linear": Kind("granger", "Granger causality", "directed"),
         "local": Kind("local_granger", "Local Granger causality", "directed"),

@@ -28,6 +28,7 @@ def mutual_information(
     theiler: int = 0,
     max_lag: float | None = None,
     given: Channels | None = None,
+    subtract_evoked: bool = False,
     picks: Picks = None,
     indices: Indices = None,
     tmin: float | None = None,
@@ -52,6 +53,7 @@ def mutual_information(
     given : str | list | None
         Channels to condition on, at the seed's and at the target's time; they need not
         be picked. A pair that holds one of them is given the rest.
+    %(evoked)s
     %(shared)s
 
     Returns
@@ -92,7 +94,7 @@ def mutual_information(
     """
     request = Request.of(
         data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    )
+    ).prepared(subtract_evoked)
     options = Estimate(
         estimator, n_neighbors, n_bins, radius, dim, delay, theiler
     ).checked()
@@ -116,6 +118,7 @@ def transfer_entropy(
     lag: float | None = None,
     max_lag: float | None = None,
     given: Channels | None = None,
+    subtract_evoked: bool = False,
     picks: Picks = None,
     indices: Indices = None,
     tmin: float | None = None,
@@ -142,6 +145,7 @@ def transfer_entropy(
     given : str | list | None
         Channels whose past is also known; they need not be picked. A pair that holds
         one of them is given the rest.
+    %(evoked)s
     %(shared)s
 
     Returns
@@ -184,7 +188,7 @@ def transfer_entropy(
     """
     request = Request.of(
         data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    )
+    ).prepared(subtract_evoked)
     if lag is not None and max_lag is not None:
         raise ValueError("lag fixes one lag and max_lag scans many. Pass one of them.")
     options = Estimate(
@@ -211,6 +215,7 @@ def multi_information(
     dim: int = 1,
     delay: int = 1,
     theiler: int = 0,
+    subtract_evoked: bool = False,
     picks: Picks = None,
     tmin: float | None = None,
     tmax: float | None = None,
@@ -228,6 +233,7 @@ def multi_information(
     ----------
     %(data)s
     %(information)s
+    %(evoked)s
     %(shared)s
 
     Returns
@@ -261,7 +267,7 @@ def multi_information(
     """
     request = Request.of(
         data, picks, None, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    )
+    ).prepared(subtract_evoked)
     options = Estimate(
         estimator, n_neighbors, n_bins, radius, dim, delay, theiler
     ).checked()

@@ -34,6 +34,7 @@ def nonlinear_interdependence(
     theiler: int | None = None,
     max_lag: float | None = None,
     time_resolved: bool = False,
+    subtract_evoked: bool = False,
     picks: Picks = None,
     indices: Indices = None,
     tmin: float | None = None,
@@ -67,6 +68,7 @@ def nonlinear_interdependence(
         the seed leads. None gives lag 0 and no lag axis.
     time_resolved : bool
         Whether to keep a value for each delay vector, averaged over epochs only.
+    %(evoked)s
     %(shared)s
 
     Returns
@@ -121,7 +123,7 @@ def nonlinear_interdependence(
     """
     request = Request.of(
         data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    )
+    ).prepared(subtract_evoked)
     dim, delay, theiler = checks.embedding(dim, delay, theiler)
     kinds = tuple(Kind(name, name, "directed") for name in checks.methods(method, _METHODS))
     k = checks.count(n_neighbors, "n_neighbors")

@@ -32,6 +32,7 @@ def synchronization_likelihood(
     theiler: int | None = None,
     n_horizon: int | None = None,
     time_resolved: bool = False,
+    subtract_evoked: bool = False,
     picks: Picks = None,
     indices: Indices = None,
     tmin: float | None = None,
@@ -62,6 +63,7 @@ def synchronization_likelihood(
         And if they lie less than this many samples apart. None sets no bound.
     time_resolved : bool
         Whether to keep a value for each delay vector, averaged over epochs only.
+    %(evoked)s
     %(shared)s
 
     Returns
@@ -99,7 +101,7 @@ def synchronization_likelihood(
     """
     request = Request.of(
         data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    )
+    ).prepared(subtract_evoked)
     dim, delay, theiler = checks.embedding(dim, delay, theiler)
     needed = int(np.ceil(1 / checks.probability(p_ref, "p_ref")))
     horizon = request.source.n_times

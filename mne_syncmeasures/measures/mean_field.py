@@ -39,6 +39,7 @@ def mean_field(
     order: int = 3,
     height: Height = None,
     time_resolved: bool = False,
+    subtract_evoked: bool = False,
     picks: Picks = None,
     tmin: float | None = None,
     tmax: float | None = None,
@@ -60,6 +61,7 @@ def mean_field(
     %(phases)s
     time_resolved : bool
         Whether to keep a value for each sample, averaged over epochs only.
+    %(evoked)s
     %(shared)s
 
     Returns
@@ -97,7 +99,7 @@ def mean_field(
     """
     request = Request.of(
         data, picks, None, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    )
+    ).prepared(subtract_evoked)
     options = PhaseOptions(
         mode, fmin, fmax, freqs, n_cycles, wavelet, events, order, height
     )

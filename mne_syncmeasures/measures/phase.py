@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -14,7 +14,9 @@ from .._pipeline.event_source import Events
 from .._pipeline.jobs import Jobs
 from .._pipeline.layout import Cut
 from .._pipeline.measure import measure
+from .._pipeline.reader import Reader
 from .._pipeline.request import Request
+from .._pipeline.sharing import Sharing
 from .._pipeline.traits import Footprint, Null, Scope
 from .._typing import Array, Data, Frequencies, Indices, Methods, Picks, Seed, Verbose
 from ._event_finder import Height
@@ -49,6 +51,7 @@ def phase_synchronization(
     trim: float = 0.0,
     over: str = "time",
     rng: Seed = None,
+    subtract_evoked: bool = False,
     picks: Picks = None,
     indices: Indices = None,
     tmin: float | None = None,
@@ -68,7 +71,8 @@ def phase_synchronization(
     %(data)s
     method : str | list of str
         ``'plv'``, ``'entropy'``, ``'conditional'``, ``'phase_lag'``,
-        ``'frequency_mismatch'``, ``'pli'`` or ``'wpli'``; see Notes.
+        ``'frequency_mismatch'``, ``'pli'``, ``'wpli'``, ``'ppc'``, ``'wpli2_debiased'``
+        or ``'ciplv'``; see Notes.
     %(phases)s
     ratio : tuple of int
         ``(n, m)`` for the difference ``n φx - m φy``. The target's band or frequencies
@@ -88,6 +92,7 @@ def phase_synchronization(
         which gives a time axis.
     rng : int | numpy.random.Generator | None
         The seed of ``entropy_reference='shuffled'``.
+    %(evoked)s
     %(shared)s
 
     Returns
@@ -116,6 +121,14 @@ def phase_synchronization(
         :math:`|\langle \mathrm{sign} \sin\psi \rangle|`, and the same weighted by the
         imaginary cross-spectrum; 0 to 1. They ignore coupling at zero lag, which is
         what volume conduction causes.
+    ``'ppc'``, ``'wpli2_debiased'``
+        The squared PLV and wPLI without the terms that pair a phase with itself, as in
+        mne-connectivity. Over epochs they are 0 on average for independent channels,
+        whatever the number of trials, so use them to compare conditions. They can be
+        negative.
+    ``'ciplv'``
+        :math:`|\mathrm{Im}\, z| / \sqrt{1 - (\mathrm{Re}\, z)^2}` for
+        :math:`z = \langle e^{i\psi} \rangle`; 0 to 1. It too ignores zero lag.
 
     Filters and wavelets run on the whole good span or epoch before windows are cut.
     Long spans are transformed in overlapping blocks; see :ref:`long-recordings`.
@@ -148,7 +161,7 @@ def phase_synchronization(
     """
     request = Request.of(
         data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    )
+    ).prepared(subtract_evoked)
     methods = checks.methods(method, KINDS)
     if not isinstance(ratio, tuple | list) or len(ratio) != 2:
         raise TypeError(f"ratio must be two whole numbers, such as (2, 1), got {ratio!r}.")
@@ -252,6 +265,19 @@ class _OverEpochs(PhaseEstimator[_Trials, Values], Direct[_Trials]):
     def working_bytes(self, n_channels: int, n_epochs: int, n_times: int) -> float:
         return 100.0 * len(self.sides) * n_channels * n_epochs * n_times
 
+    def tuned(self, reader: Reader, pairs: Pairs, jobs: Jobs) -> Self:
+        n_times = reader.request.source.n_times
+        sharing = Sharing.within(reader.samples, min(self.sides[0].memory, n_times))
+        n_apart = len(sharing.subset())
+        jobs.report("n_independent", min(n_apart, reader.n_free))
+        if sharing:
+            jobs.warn(
+                f"Only {n_apart} of the {sharing.n_epochs} epochs lie so far apart that "
+                "their phases share no samples, so chance alone gives higher values. Use "
+                "surrogate_test, or pass the result itself to rayleigh_threshold."
+            )
+        return self
+
     def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[_Trials]:
         return (_Trials(chunk, cut) for cut in chunk.block.cuts)
 
@@ -268,6 +294,11 @@ class _OverEpochs(PhaseEstimator[_Trials, Values], Direct[_Trials]):
         self, x: _Trials, pairs: Pairs, orders: Array, jobs: Jobs
     ) -> Iterator[Values]:
         return self._each(x, x, pairs, [(None, order) for order in orders], jobs)
+
+    def subsets(
+        self, x: _Trials, pairs: Pairs, masks: Array, jobs: Jobs
+    ) -> Iterator[Values]:
+        return self._each(x, x, pairs, [(m, m) for m in map(np.flatnonzero, masks)], jobs)
 
     def _each(
         self, x: _Trials, y: _Trials, pairs: Pairs, choices: list[_Choice], jobs: Jobs

@@ -34,6 +34,7 @@ def phase_directionality(
     events: Events = None,
     order: int = 3,
     height: Height = None,
+    subtract_evoked: bool = False,
     picks: Picks = None,
     indices: Indices = None,
     tmin: float | None = None,
@@ -52,6 +53,7 @@ def phase_directionality(
     ----------
     %(data)s
     %(phases)s
+    %(evoked)s
     %(shared)s
 
     Returns
@@ -91,7 +93,7 @@ def phase_directionality(
     """
     request = Request.of(
         data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    )
+    ).prepared(subtract_evoked)
     kind = Kind("directionality", "Directionality d", "antisymmetric", "signed")
     options = PhaseOptions(
         mode, fmin, fmax, freqs, n_cycles, wavelet, events, order, height
@@ -113,6 +115,7 @@ def phase_delay(
     events: Events = None,
     order: int = 3,
     height: Height = None,
+    subtract_evoked: bool = False,
     picks: Picks = None,
     indices: Indices = None,
     tmin: float | None = None,
@@ -133,6 +136,7 @@ def phase_delay(
     max_lag : float
         The longest delay to try, in seconds. Every sample from 0 on is tried.
     %(phases)s
+    %(evoked)s
     %(shared)s
 
     Returns
@@ -166,7 +170,7 @@ def phase_delay(
     """
     request = Request.of(
         data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    )
+    ).prepared(subtract_evoked)
     kind = Kind("delay", "Coupling delay", "directed", unit="s")
     longest = request.source.duration(max_lag, "max_lag")
     options = PhaseOptions(

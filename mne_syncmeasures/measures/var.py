@@ -14,7 +14,7 @@ from .._pipeline.request import Request
 from .._pipeline.traits import Axes
 from .._typing import Array, Data, Frequencies, Indices, Methods, Picks, Verbose
 from ..results.table import Kind
-from ._models import ModelEstimator, Runs, model_traits
+from ._models import ModelEstimator, Runs, model_traits, without_evoked
 
 _KINDS = {
     "pdc": Kind("pdc", "PDC", "directed"),
@@ -34,7 +34,7 @@ def var_connectivity(
     order: int | None = None,
     freqs: Frequencies = None,
     reg: float = 0.0,
-    subtract_evoked: bool | None = None,
+    subtract_evoked: bool | str | None = None,
     picks: Picks = None,
     indices: Indices = None,
     tmin: float | None = None,
@@ -66,9 +66,10 @@ def var_connectivity(
     reg : float
         A share of each channel's variance that is added to it, as white noise would.
         It makes rank-deficient or narrow-band data usable.
-    subtract_evoked : bool | None
+    subtract_evoked : bool | 'by_event' | None
         Whether to remove the mean over epochs first. None does so when epochs are
         pooled, since two evoked responses at different latencies look like a link.
+        ``'by_event'`` removes each event code's own mean.
     %(shared)s
 
     Returns
@@ -119,7 +120,8 @@ def var_connectivity(
     """
     request = Request.of(
         data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    ).prepared(subtract_evoked)
+    )
+    request = without_evoked(request, subtract_evoked)
     methods = checks.methods(method, _KINDS)
     joint, by_link = set(methods) != {"gc"}, set(methods) <= {"pdc", "gpdc"}
     traits = model_traits([_KINDS[name] for name in methods], order, joint, by_link)

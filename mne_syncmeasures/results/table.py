@@ -52,6 +52,11 @@ class Trials(NamedTuple):
     event_id: dict[str, int]
     metadata: pd.DataFrame | None
 
+    def take(self, kept: Array) -> "Trials":
+        """Keep some of the epochs."""
+        metadata = None if self.metadata is None else self.metadata.iloc[kept]
+        return Trials(self.events[kept], self.event_id, metadata)
+
 
 @dataclass(frozen=True)
 class Table:

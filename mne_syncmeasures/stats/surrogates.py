@@ -14,6 +14,7 @@ from .._pipeline.jobs import Jobs, interruptible
 from .._pipeline.measure import public
 from .._pipeline.reader import Reader
 from .._pipeline.request import Request
+from .._pipeline.sharing import Sharing
 from .._pipeline.source import Samples, Source
 from .._pipeline.traits import Blocks, Needs, Traits
 from .._typing import Array, Data, Picks, Seed, Verbose
@@ -70,17 +71,11 @@ class Randomizer:
         return result
 
 
-def trial_groups(kind: str, groups: Groups, request: Request, samples: Samples) -> Array:
-    """Return a number for each group within which trials are permuted."""
+def group_numbers(groups: Groups, samples: Samples) -> Array:
+    """Return a number for each label, given or in a column of the metadata."""
     n_epochs, trials = samples.n_epochs, samples.trials
-    if kind != "trial_shuffle":
-        checks.unused(f"with surrogate={kind!r}", groups=groups)
-        return np.zeros(n_epochs, int)
-    request.source.require_epochs("surrogate='trial_shuffle' permutes trials")
     labels: Any = groups
-    if groups is None:
-        labels = np.zeros(n_epochs) if trials is None else trials.events[:, 2]
-    elif isinstance(groups, str):
+    if isinstance(groups, str):
         if trials is None or trials.metadata is None:
             raise ValueError(f"groups={groups!r} names a column, but there is no metadata.")
         labels = trials.metadata[checks.choice(groups, "groups", list(trials.metadata))]
@@ -89,8 +84,19 @@ def trial_groups(kind: str, groups: Groups, request: Request, samples: Samples) 
             f"groups needs one label for each of the {n_epochs} epochs that are left, "
             f"got shape {np.shape(labels)}."
         )
-    numbers, distinct = pd.factorize(np.asarray(labels), use_na_sentinel=False)
-    if len(distinct) == len(numbers):
+    return pd.factorize(np.asarray(labels), use_na_sentinel=False)[0]
+
+
+def trial_groups(
+    kind: str, groups: Groups, request: Request, samples: Samples, kept: Array | slice
+) -> Array:
+    """Return a number for each group within which the kept trials are permuted."""
+    if kind != "trial_shuffle":
+        checks.unused(f"with surrogate={kind!r}", groups=groups)
+        return np.zeros(samples.n_epochs, int)[kept]
+    request.source.require_epochs("surrogate='trial_shuffle' permutes trials")
+    numbers = group_numbers(samples.codes if groups is None else groups, samples)[kept]
+    if np.bincount(numbers).max() == 1:
         raise ValueError(
             "No two epochs share an event code or group, so none can be permuted. Pass "
             "groups that join comparable trials, or surrogate='time_shift'."
@@ -190,7 +196,14 @@ def make_surrogates(
     samples = request.source.load(request.nodes)
     traits = Traits(needs=Needs(4, "a surrogate"), blocks=Blocks(overlap=0))
     spans = Reader(request, traits, samples).layout.spans
-    numbers = trial_groups(surrogate, groups, request, samples)
+    numbers = trial_groups(surrogate, groups, request, samples, slice(None))
+    if sharing := Sharing.within(samples, request.source.n_times):
+        checks.warn(
+            "The epochs overlap and share samples, and their surrogates do not, so a "
+            "comparison fakes significance. Use surrogate_test, or only the "
+            f"{len(sharing.subset())} epochs that share none, or crop them. "
+            + sharing.way_out(request)
+        )
     randomize = Randomizer(surrogate, spans, numbers, checks.count(max_iter, "max_iter"))
     x = samples.read(None, 0, request.source.n_times)
     return (

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from .. import _checks as checks
 from .._pipeline.analysis import Analysis
 from .._pipeline.estimator import Values
@@ -10,6 +12,7 @@ from .._pipeline.jobs import Jobs
 from .._pipeline.measure import analysis_of, per_method
 from .._pipeline.plan import Plan
 from .._pipeline.run import Run
+from .._pipeline.sharing import independent
 from .._typing import Data, Seed, Verbose
 from ..results.table import Kind
 from ..results.tested import SurrogateTest
@@ -76,6 +79,8 @@ def surrogate_test(
     pairwise measure the seeds stay as recorded and the targets are replaced, all by the
     same shift or permutation. A symmetric measure gets one test for each pair. See
     :ref:`significance` for the question that each null answers, and for its calibration.
+    Of epochs that share samples, a largest set that shares none is tested, with a
+    warning; ``observed`` is then the measure of that set.
 
     **Limitations.** Significance is not direction: a one-way coupling is often
     significant both ways. The asymmetry is tested against uncoupled channels, not
@@ -100,8 +105,12 @@ def surrogate_test(
     rule.check(statistic, traits.kinds)
     surrogate = _resolve_surrogate(surrogate, analysis, bool(contrast))
     analysis.check_memory(copies=16, loaded=True)
-    plan = Plan(analysis, jobs, one_way=bool(contrast))
-    run, numbers = Run(plan), trial_groups(surrogate, groups, plan.request, plan.samples)
+    request, samples = analysis.request, analysis.request.source.load(analysis.channels)
+    # A result for each epoch, against that epoch's own surrogates, needs no subset.
+    is_own = not request.average and surrogate != "trial_shuffle"
+    kept = np.arange(samples.n_epochs) if is_own else independent(request, samples)
+    numbers = trial_groups(surrogate, groups, request, samples, kept)
+    run = Run(plan := Plan(analysis, jobs, samples.take(kept), one_way=bool(contrast)))
     scheme = scheme_of(surrogate, run, numbers, n, random)
     tests = run_test(run, traits.kinds, plan.tables, statistic, scheme, rule, jobs)
     return tests if analysis.gives_list else tests[0]

@@ -7,13 +7,14 @@ from .._typing import Container
 from ..results.table import unpack
 
 
-def rayleigh_threshold(n_samples: int, alpha: float = 0.05) -> float:
+def rayleigh_threshold(n_samples: int | Container, alpha: float = 0.05) -> float:
     r"""Return the PLV that independent, uniform phases exceed with a given chance.
 
     Parameters
     ----------
-    n_samples : int
-        The number of independent phases, such as the trials of ``over="epochs"``.
+    n_samples : int | mne_connectivity.TemporalConnectivity
+        The number of independent phases. Or a PLV with ``over="epochs"``, which knows it:
+        its trials, less those that overlap or that ``subtract_evoked`` uses up.
     alpha : float
         The level.
 
@@ -34,9 +35,17 @@ def rayleigh_threshold(n_samples: int, alpha: float = 0.05) -> float:
     0.0375
     """
     needed = -math.log(checks.probability(alpha, "alpha"))
-    if checks.samples(n_samples, "n_samples") <= needed:
+    if hasattr(n_samples, "xarray"):
+        table = unpack(n_samples)
+        if table.kind.method != "plv" or "n_independent" not in table.attrs:
+            raise ValueError(
+                "rayleigh_threshold needs a number, or a PLV with over='epochs' that is "
+                "not averaged or otherwise changed. For anything else, use surrogate_test."
+            )
+        n_samples = table.attrs["n_independent"]
+    if (n := checks.samples(n_samples, "n_samples")) <= needed:
         raise ValueError(f"alpha={alpha:g} needs n_samples of at least {int(needed) + 1}.")
-    return math.sqrt(needed / n_samples)
+    return math.sqrt(needed / n)
 
 
 def coherence_threshold(con: Container, alpha: float = 0.05) -> float:
@@ -59,7 +68,8 @@ def coherence_threshold(con: Container, alpha: float = 0.05) -> float:
     -----
     The limit of the squared coherence is :math:`1 - \alpha^{1 / (M - 1)}`. M is the
     equivalent number of independent segments, which allows for their taper and overlap,
-    less one for each given channel.
+    for epochs that share samples and for ``subtract_evoked``, less one for each given
+    channel.
 
     Examples
     --------

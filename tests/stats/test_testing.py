@@ -44,11 +44,7 @@ def by_hand(case, x, kind, n_surrogates, **options):
 def test_the_null_equals_the_measure_on_surrogate_data(case, kind):
     x = driven(6, 2, 120)
     # A surrogate of residuals has no mean over trials to remove again.
-    options = (
-        {"subtract_evoked": False}
-        if case.takes("subtract_evoked") and kind == "fourier"
-        else {}
-    )
+    options = {"subtract_evoked": False} if case.takes("reg") and kind == "fourier" else {}
     compute = partial(run, case.measure, x, 7, surrogate=kind, **case.options, **options)
     if case.name in REFUSED:
         with pytest.raises(ValueError, match=REFUSED[case.name]):
@@ -251,9 +247,8 @@ def test_kramers_bursts(freqs, kind, expected):
 
 
 def test_fz_and_cz_stay_coupled_beyond_the_trial_shuffle(visual_epochs):
-    test = ms.surrogate_test(
-        ms.ensemble_synchronization, visual_epochs, indices=(["Fz"], ["Cz"]), rng=0
-    )
+    options = dict(indices=(["Fz"], ["Cz"]), demean=True, rng=0)
+    test = ms.surrogate_test(ms.ensemble_synchronization, visual_epochs[1:], **options)
     assert test.surrogate == "trial_shuffle" and test.significant(0.01).all()
 
 
