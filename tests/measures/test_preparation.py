@@ -61,7 +61,14 @@ def test_t_is_flat_around_random_triggers(visual_raw):
     for _ in range(25):
         onsets = 50 + 150 * np.arange(60) + np.sort(rng.integers(21000, size=60))
         events = np.c_[onsets, 0 * onsets, 1 + 0 * onsets]
-        epochs = mne.Epochs(visual_raw, events, tmin=-0.3, tmax=0.8, picks=["Fz", "Cz"])
+        epochs = mne.Epochs(
+            visual_raw,
+            events,
+            tmin=-0.3,
+            tmax=0.8,
+            picks=["Fz", "Cz"],
+            reject=dict(eeg=150e-6),
+        )
         with pytest.warns(RuntimeWarning, match="baseline"):
             curves.append([T(epochs), T(epochs, demean=True)])
     levels = [
