@@ -3,11 +3,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint doc bench scale calibration test-oldest test-install
+.PHONY: demo test lint doc bench scale calibration test-oldest test-install test-upgrade
 .PRECIOUS: $(VENV)/has-%
 
 demo: $(VENV)/has-core
-	$(BIN)/python -m mne_syncmeasures.demo $(if $(DATA),"$(DATA)")
+	$(BIN)/python -m mne_syncmeasures.demo $(if $(DATA),"$(DATA)") $(if $(EVENT),--event "$(EVENT)")
 
 test: $(VENV)/has-test
 	$(BIN)/pytest -q -n 2
@@ -16,6 +16,7 @@ lint: $(VENV)/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 doc: $(VENV)/has-doc
 	$(BIN)/sphinx-build -q -W --keep-going doc doc/_build
@@ -35,6 +36,9 @@ test-oldest:
 
 test-install:
 	PYTHON=$(PYTHON) bash .ci/install
+
+test-upgrade: $(VENV)/has-core
+	bash .ci/upgrade
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
