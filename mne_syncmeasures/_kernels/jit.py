@@ -62,6 +62,5 @@ def filling_kernel(function: _F) -> _F:
 
 
 def inline(function: _F) -> _F:
-    """Compile a helper of hot loops, which must not allocate. Python cannot call it."""
-    options = dict(forceinline=True, _nrt=False, no_cpython_wrapper=True)
-    return numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    """Compile a helper of hot loops, which must not allocate."""
+    return _compile(function, forceinline=True, _nrt=False)
