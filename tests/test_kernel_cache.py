@@ -7,14 +7,25 @@ import sys
 
 from mne_syncmeasures._kernels import jit
 
-HELPER = "from .jit import inline\n@inline\ndef helper():\n    return {}\n"
+HELPER = """
+from collections import namedtuple
+from .jit import inline
+Pair{0} = namedtuple("Pair{0}", "a b")
+argument = Pair{0}(0, 0)
+@inline
+def helper(pair):
+    return pair.a + {0}
+"""
 USER = """
-from .helper import helper
+from .helper import argument, helper
 from .jit import kernel
 @kernel
-def user():
-    return helper()
-print(user(), len(user.stats.cache_hits))
+def user(pair):
+    return helper(pair)
+@kernel
+def plain():
+    return helper(argument)
+print(plain(), user(argument), len(user.stats.cache_hits))
 """
 
 
@@ -30,4 +41,4 @@ def test_a_changed_helper_is_compiled_into_its_users(tmp_path):
         command = [sys.executable, "-B", "-c", "import kernels.user"]
         return subprocess.check_output(command, cwd=tmp_path, env=env, text=True).strip()
 
-    assert [run(1), run(1), run(2)] == ["1 0", "1 1", "2 0"]
+    assert [run(1), run(1), run(2)] == ["1 1 0", "1 1 1", "2 2 0"]

@@ -33,8 +33,9 @@ class _Cache(FunctionCache):
 
     def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
-        index = self._cache_file
-        index._source_stamp = index._source_stamp, _sources_digest()
+        # Its version is checked first. The rest of an old index may name classes that
+        # are gone, and so cannot even be read.
+        self._cache_file._version += " " + _sources_digest()
 
 
 def _compile(function: _F, **options: bool | set[str]) -> _F:
