@@ -13,18 +13,21 @@ from .measures.mean_field import mean_field
 from .measures.phase import phase_synchronization
 from .measures.phase_dynamics import phase_delay, phase_directionality
 from .measures.var import var_connectivity
+from .results.combining import average_epochs, combine_connectivity, grand_average
 from .results.converting import to_data_frame, to_evoked
-from .results.reading import read_connectivity
 from .results.reducing import (
     apply_baseline,
-    at_lag,
     average_over,
     average_regions,
     peak_lag,
 )
-from .results.tested import SurrogateTest
+from .results.saving import read_connectivity, save_connectivity
+from .results.tested import SurrogateTest, at_lag, read_test
 from .results.time_lag import TimeLagConnectivity
+from .stats.baseline import baseline_test
+from .stats.conditions import condition_test
 from .stats.group import group_test
+from .stats.participants import group_permutation_test
 from .stats.surrogates import make_surrogates
 from .stats.testing import surrogate_test
 from .stats.thresholds import coherence_threshold, rayleigh_threshold
@@ -37,10 +40,14 @@ __all__ = [
     "TimeLagConnectivity",
     "apply_baseline",
     "at_lag",
+    "average_epochs",
     "average_over",
     "average_regions",
+    "baseline_test",
     "coherence",
     "coherence_threshold",
+    "combine_connectivity",
+    "condition_test",
     "cross_correlation",
     "datasets",
     "detect_events",
@@ -48,7 +55,9 @@ __all__ = [
     "ensemble_synchronization",
     "estimate_embedding",
     "event_synchronization",
+    "grand_average",
     "granger_causality",
+    "group_permutation_test",
     "group_test",
     "make_surrogates",
     "mean_field",
@@ -63,6 +72,8 @@ __all__ = [
     "phase_synchronization",
     "rayleigh_threshold",
     "read_connectivity",
+    "read_test",
+    "save_connectivity",
     "simulation",
     "surrogate_test",
     "synchronization_cluster",

@@ -125,9 +125,16 @@ def generator(rng: object) -> np.random.Generator:
     return np.random.default_rng(rng)
 
 
-def position(channel: object, names: Sequence[str], argument: str) -> int:
+def position(
+    channel: object, names: Sequence[str], argument: str, bads: Sequence[str] = ()
+) -> int:
     """Find a channel that is given by name or by position."""
     if isinstance(channel, str):
+        if channel in bads and channel not in names:
+            raise ValueError(
+                f"{argument}: {str(channel)!r} was marked as bad, so it was left out. "
+                "Choose another channel, or interpolate it before the measure."
+            )
         if channel not in names:
             raise ValueError(
                 f"{argument}: there is no channel {str(channel)!r}."
@@ -145,8 +152,42 @@ def position(channel: object, names: Sequence[str], argument: str) -> int:
     return int(channel) % len(names)
 
 
-def positions(channels: Any, names: Sequence[str], argument: str) -> list[int]:
+def positions(
+    channels: Any, names: Sequence[str], argument: str, bads: Sequence[str] = ()
+) -> list[int]:
     """Find one channel or several."""
     if isinstance(channels, str) or not np.iterable(channels):
         channels = [channels]
-    return [position(channel, names, argument) for channel in channels]
+    return [position(channel, names, argument, bads) for channel in channels]
+
+
+def pairs(
+    indices: object, names: Sequence[str], bads: Sequence[str] = ()
+) -> tuple[list[int], list[int]]:
+    """Find the seeds and targets of ``indices``. A lone one goes with each other."""
+    if not isinstance(indices, tuple | list | np.ndarray) or len(indices) != 2:
+        raise TypeError(
+            "indices must be (seeds, targets), such as ('Fz', ['Cz', 'Pz']), got "
+            f"{indices!r}."
+        )
+    if isinstance(indices, list) and all(
+        isinstance(s, tuple) and len(s) == 2 for s in indices
+    ):
+        warn(
+            f"indices is read as (seeds, targets), so it pairs {indices[0][0]!r} with "
+            f"{indices[1][0]!r}. If these are two pairs, pass tuple(zip(*pairs))."
+        )
+    seeds, targets = (positions(side, names, "indices", bads) for side in indices)
+    one_seed, one_target = (isinstance(s, str) or not np.iterable(s) for s in indices)
+    if one_seed and not one_target:
+        targets = [target for target in targets if target != seeds[0]]
+        seeds *= len(targets)
+    elif one_target and not one_seed:
+        seeds = [seed for seed in seeds if seed != targets[0]]
+        targets *= len(seeds)
+    if len(seeds) != len(targets) or not seeds:
+        raise ValueError(
+            f"indices pairs seeds and targets one by one, but has {len(seeds)} seeds and "
+            f"{len(targets)} targets. To use one seed for all, pass it without a list."
+        )
+    return seeds, targets

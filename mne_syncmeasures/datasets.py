@@ -1,14 +1,16 @@
 """Public recordings, fetched once and checked against their checksums."""
 
 import os
+from importlib.resources import files
 from pathlib import Path
 from typing import NamedTuple
 
 import mne
+import numpy as np
 import pandas as pd
 import pooch
 
-__all__ = ["seizure_ecog", "visual_erp"]
+__all__ = ["cueing", "seizure_ecog", "visual_erp"]
 
 _VARIABLE = "MNE_SYNCMEASURES_DATA"
 _GITHUB = "https://raw.githubusercontent.com"
@@ -36,6 +38,25 @@ _SEIZURE_ECOG = _Dataset(
         "sample_ecog_electrodes.tsv": "352f4f1a5eb60ac9a33f691e13b26b4cc7560839928c99072bd42d7453e33ecc",  # noqa: E501
     },
 )
+_CUEING = _Dataset(
+    "cueing",
+    f"{_GITHUB}/NeuroTechX/eeg-notebooks_v0.1/5ee39e4f91080937ead13c208a65089cbb13b7f6"
+    "/data/visual/cueing",
+    {
+        name: checksum
+        for line in (files(__package__) / "cueing.sha256").read_text().splitlines()
+        for checksum, name in [line.split()]
+    },
+)
+_CUEING_CHANNELS = ["TP9", "AF7", "AF8", "TP10"]
+_CUEING_EVENTS = {
+    1: "cue/left",
+    2: "cue/right",
+    11: "invalid/left",
+    12: "invalid/right",
+    21: "valid/left",
+    22: "valid/right",
+}
 
 
 def _fetch(dataset: _Dataset, url: str | None) -> Path:
@@ -43,7 +64,9 @@ def _fetch(dataset: _Dataset, url: str | None) -> Path:
     own, url = os.environ.get(_VARIABLE), (url or dataset.url).rstrip("/")
     root = own or Path(mne.get_config("MNE_DATA", "~/mne_data"), "mne_syncmeasures")
     folder = Path(root, dataset.folder).expanduser()
-    by_hand = f"Download {' and '.join(dataset.checksums)} from {url}/ into {folder}"
+    names = list(dataset.checksums)
+    wanted = " and ".join(names) if len(names) < 3 else f"{names[0]} and its like"
+    by_hand = f"Download {wanted} from {url}/ into {folder}"
     for name, checksum in dataset.checksums.items():
         path = folder / name
         if path.is_file():
@@ -55,7 +78,9 @@ def _fetch(dataset: _Dataset, url: str | None) -> Path:
             )
         else:
             try:
-                pooch.retrieve(f"{url}/{name}", f"sha256:{checksum}", name, folder)
+                pooch.retrieve(
+                    f"{url}/{name}", f"sha256:{checksum}", path.name, path.parent
+                )
             except OSError as error:
                 raise ConnectionError(
                     f"Could not fetch {name} ({type(error).__name__}). {by_hand}, or set "
@@ -121,3 +146,44 @@ def seizure_ecog(*, url: str | None = None) -> mne.io.BaseRaw:
     positions = dict(zip(table.index, table[["x", "y", "z"]].to_numpy()))
     montage = mne.channels.make_dig_montage(positions, coord_frame="head")
     return raw.set_montage(montage, on_missing="ignore", verbose="error")
+
+
+def cueing(*, url: str | None = None) -> list[mne.io.BaseRaw]:
+    """Load a Posner cueing study of ten participants with a four-channel headband (64 MB).
+
+    The files come from ``$MNE_SYNCMEASURES_DATA/cueing`` if that variable is set, and are
+    otherwise downloaded into MNE's data folder.
+
+    Parameters
+    ----------
+    url : str | None
+        The address of a mirror of the files.
+
+    Returns
+    -------
+    raws : list of mne.io.Raw
+        For each participant, two joined runs of four minutes: TP9, AF7, AF8 and TP10 with
+        positions, at 256 Hz, preloaded and unfiltered. The annotations mark each
+        ``"cue/left"`` or ``"cue/right"``, and the target after it as ``"valid/left"``,
+        ``"invalid/right"`` and so on, by the side of the target. A fifth are invalid.
+
+    Notes
+    -----
+    The recordings are from the contributors to NeuroTechX's EEG notebooks
+    (``NeuroTechX/eeg-notebooks_v0.1``, BSD 3-clause licence). These are the ten of 29
+    participants with the most usable trials.
+    """
+    folder = _fetch(_CUEING, url)
+    runs: dict[str, list[mne.io.BaseRaw]] = {}
+    info = mne.create_info(_CUEING_CHANNELS, 256.0, "eeg").set_montage("easycap-M1")
+    for name in _CUEING.checksums:
+        table = pd.read_csv(folder / name)
+        raw = mne.io.RawArray(
+            1e-6 * table[_CUEING_CHANNELS].to_numpy().T, info.copy(), verbose="error"
+        )
+        marked = np.flatnonzero(table["Marker0"].isin(list(_CUEING_EVENTS)))
+        labels = [_CUEING_EVENTS[code] for code in table["Marker0"].iloc[marked]]
+        raw.set_annotations(mne.Annotations(raw.times[marked], 0, labels))
+        raw.info["subject_info"] = {"his_id": (participant := name.partition("/")[0])}
+        runs.setdefault(participant, []).append(raw)
+    return [mne.concatenate_raws(own, verbose="error") for own in runs.values()]

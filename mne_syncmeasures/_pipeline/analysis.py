@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from .._typing import Array
 from . import memory
 from .estimator import Estimator
-from .layout import count_times
+from .layout import count_times, times_of
 from .request import Request
 
 #: What a container spends on each row's label and indices.
@@ -48,6 +49,11 @@ class Analysis:
         request, scope = self.request, self.estimator.traits.scope
         nodes = request.nodes if scope.multivariate else request.paired
         return list(dict.fromkeys([*nodes, *scope.given]))
+
+    @property
+    def times(self) -> Array | None:
+        """The result's time axis, if it has one."""
+        return times_of(self.request, self.estimator.traits.axes)
 
     @property
     def gives_list(self) -> bool:

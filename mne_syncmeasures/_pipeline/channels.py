@@ -41,30 +41,21 @@ def nodes_and_pairs(
     nodes = pick(source, picks)
     if indices is None:
         return nodes, None
-    if not isinstance(indices, tuple | list | np.ndarray) or len(indices) != 2:
-        raise TypeError(
-            "indices must be (seeds, targets), such as (['Fz', 'Fz'], ['Cz', 'Pz']), "
-            f"got {indices!r}."
-        )
-    if isinstance(indices, list) and all(
-        isinstance(s, tuple) and len(s) == 2 for s in indices
-    ):
-        checks.warn(
-            f"indices is read as (seeds, targets), so it pairs {indices[0][0]!r} with "
-            f"{indices[1][0]!r}. If these are two pairs, pass tuple(zip(*pairs))."
-        )
-    seeds, targets = (checks.positions(side, source.names, "indices") for side in indices)
-    if len(seeds) != len(targets) or not seeds:
-        raise ValueError(
-            f"indices pairs seeds and targets one by one, but has {len(seeds)} seeds "
-            f"and {len(targets)} targets. Repeat a seed for each of its targets."
-        )
+    seeds, targets = checks.pairs(indices, source.names)
     for seed, target in zip(seeds, targets):
         if seed == target:
             raise ValueError(
                 f"indices pairs {source.names[seed]!r} with itself. Remove that pair."
             )
     outside = sorted({*seeds, *targets} - set(nodes))
+    bads = [] if source.info is None else source.info["bads"]
+    if picks is not None and (
+        bad := [source.names[c] for c in outside if source.names[c] in bads]
+    ):
+        raise ValueError(
+            f"indices holds {checks.listing(bad)}, which picks leaves out as bad. Leave "
+            "its pairs out, interpolate it, or name it in picks to use it all the same."
+        )
     if outside and picks is not None:
         raise ValueError(
             f"indices holds {checks.listing(source.names[c] for c in outside)}, which "

@@ -56,17 +56,22 @@ def count_times(request: Request, axes: Axes) -> int | None:
     return n_times - axes.extent if axes.resolved_by else None
 
 
+def times_of(request: Request, axes: Axes) -> Array | None:
+    """Return the result's time axis, if it has one."""
+    if (n_times := count_times(request, axes)) is None:
+        return None
+    centre = (request.window - 1 if request.window else axes.extent) / 2
+    return request.source.time(
+        request.start + np.arange(n_times) * (request.step or 1) + centre
+    )
+
+
 class Layout:
     """The blocks of one call, in the order of epochs and time."""
 
     def __init__(self, request: Request, traits: Traits, n_epochs: int) -> None:
         self._request, self._traits, self._n_epochs = request, traits, n_epochs
-        source, axes = request.source, traits.axes
-        self.times: Array | None = None
-        if (n_times := count_times(request, axes)) is not None:
-            centre = (request.window - 1 if request.window else axes.extent) / 2
-            starts = request.start + np.arange(n_times) * (request.step or 1)
-            self.times = source.time(starts + centre)
+        source, self.times = request.source, times_of(request, traits.axes)
         self.stacked = traits.scope.pooled and request.average and source.is_epochs
         self.n_stacked = n_epochs if self.stacked else 1
         blocks = [block for span in self._usable() for block in self._blocks(*span)]

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,11 @@ class Plan:
             reader.layout.averages,
         )
 
+    def check_subset(self, epochs: Array, jobs: Jobs) -> None:
+        """Refuse if some of the epochs alone would be too few for these options."""
+        tuned = replace(self.analysis, estimator=self.totals.stages.estimator)
+        Plan(tuned, jobs.apart(), self.samples.take(epochs))
+
     def features(self, jobs: Jobs) -> Iterator[tuple[int | None, int, Any]]:
         """Yield each cut's epoch, first sample and features."""
         for block in self.reader.layout.blocks:
@@ -84,6 +90,12 @@ class Plan:
             options["subtract_evoked"] = self.reader.groups is not None
         reports = {name: v[0] if len(v) == 1 else v for name, v in jobs.reports.items()}
         about = {"version": __version__, "n_epochs_used": samples.n_epochs, **reports}
+        bads = [] if request.source.info is None else request.source.info["bads"]
+        if left_out := [name for name in bads if name not in request.names]:
+            about["bads"] = json.dumps(left_out)
+        given = self.analysis.options
+        automatic = [name for name in traits.resolved if given.get(name) is None]
+        about["automatic"] = " ".join(automatic) or "none"
         tables = []
         for kind, array in zip(kinds, values):
             options |= {"method": kind.method} if "method" in options else {}

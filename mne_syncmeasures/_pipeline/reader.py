@@ -121,7 +121,7 @@ class Reader:
         channel, epoch, sample = np.argwhere(~np.isfinite(x))[0]
         place, way_out = "", "cover the time with a BAD annotation"
         if self._source.is_epochs:
-            place, way_out = f" of epoch {self.samples.epochs[epoch]}", "drop the epoch"
+            place, way_out = f" of epoch {self.samples.numbers[epoch]}", "drop the epoch"
         raise ValueError(
             f"Channel {self._names[channel]!r} is not finite (NaN or inf) at "
             f"{self._source.time(start + sample):.3f} s{place}. Mark the channel as "

@@ -122,7 +122,7 @@ class Source:
         """Settle which channels are read and, for lazy Epochs, which trials exist."""
         if not isinstance(self.data, mne.BaseEpochs):
             every = np.arange(self.n_epochs)
-            return Samples(self.data, np.array(channels), channels, every, None)
+            return Samples(self.data, np.array(channels), channels, every, every, None)
         # Reading drops the bad trials of lazy Epochs in place.
         epochs = self.data if self.data.preload else self.data.copy()
         with mne.use_log_level("error"):
@@ -131,7 +131,8 @@ class Source:
         trials = Trials(epochs.events, dict(epochs.event_id), epochs.metadata)
         rows, every = np.arange(len(channels)), np.arange(len(x))
         is_cut = isinstance(epochs, mne.Epochs)
-        return Samples(x, rows, channels, every, trials, _onsets(epochs), is_cut)
+        numbers = np.flatnonzero(np.isin(self.data.selection, epochs.selection))
+        return Samples(x, rows, channels, every, numbers, trials, _onsets(epochs), is_cut)
 
 
 @dataclass(frozen=True)
@@ -143,7 +144,9 @@ class Samples:
     rows: Array
     #: Their positions in the user's data.
     channels: list[int]
+    #: The epochs' places in ``data``, and in the user's object before any were dropped.
     epochs: Array
+    numbers: Array
     trials: Trials | None
     #: Each epoch's event in samples, and whether that is certain, as when cut from a Raw.
     onsets: Array | None = None
@@ -183,6 +186,7 @@ class Samples:
         return replace(
             self,
             epochs=self.epochs[kept],
+            numbers=self.numbers[kept],
             trials=self.trials and self.trials.take(kept),
             onsets=None if self.onsets is None else self.onsets[kept],
             conditions=conditions,

@@ -79,6 +79,8 @@ class Null(NamedTuple):
     refusal: str | None = None
     #: Whether a missing link makes the value zero; see `DropsLinks`.
     by_link: bool = False
+    #: Why rotating the epochs in time gives no valid null, if it does not.
+    seam: str | None = None
 
 
 class Footprint(NamedTuple):

@@ -68,10 +68,10 @@ def check_sizes(x: Array, seeds: Array, search: Search, reader: Reader, jobs: Jo
             names.append(reader.channels.names[seed])
     if names:
         jobs.warn(
-            f"Epochs {checks.listing(reader.samples.epochs[large].tolist())} are so large, "
-            f"or so far off the others, in {checks.listing(names, 4)} that they widen T's "
-            f"radii up to {widest:.1f} times, which raises T at all times. Drop them (see "
-            "the reject option of mne.Epochs), or for drifts pass demean=True."
+            f"Epochs {checks.listing(reader.samples.numbers[large].tolist())} are so "
+            f"large, or so far off the others, in {checks.listing(names, 4)} that they "
+            f"widen T's radii by up to {widest - 1:.0%}, which raises T at all times. Drop "
+            "them (see the reject option of mne.Epochs), or for drifts pass demean=True."
         )
 
 

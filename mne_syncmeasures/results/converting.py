@@ -19,7 +19,7 @@ def node_values(
     checks.choice(direction, "direction", ["out", "in"])
     nodes = np.arange(len(table.names))
     sides = slice(None, None, 1 if direction == "out" else -1)
-    centres = nodes if seed is None else [checks.position(seed, table.names, "seed")]
+    centres = nodes if seed is None else [table.node(seed, "seed")]
     found, rows = [], []
     for centre in centres:
         others = nodes[nodes != centre]
@@ -133,7 +133,7 @@ def to_evoked(
     names, values = node_values(table, seed, direction)
     comment = table.kind.title
     if seed is not None:
-        name = table.names[checks.position(seed, table.names, "seed")]
+        name = table.names[table.node(seed, "seed")]
         comment += f", {'from' if direction == 'out' else 'to'} {name}"
     nave = table.attrs.get("n_epochs_used") or 1
     return as_evoked(values, names, table.axes.get("times"), info, comment, nave)

@@ -1,5 +1,6 @@
 """Containers in, smaller containers out."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ import numpy as np
 from .. import _checks as checks
 from .._typing import Array, Container, Result
 from .rows import all_pairs
-from .table import Kind, Table, unpack
+from .table import Kind, unpack
 
 
 def mean(values: Array, axis: int | tuple[int, ...] | None, kind: Kind) -> Array:
@@ -27,10 +28,9 @@ def wrap(angles: Array) -> Array:
 
 
 def between(
-    table: Table, axis: str, low: float | None, high: float | None, names: str
+    points: Array, axis: str, low: float | None, high: float | None, names: str
 ) -> Array:
     """Return the positions on an axis within two limits, both included."""
-    points = table.axes[axis]
     low = -np.inf if low is None else checks.number(low, names)
     high = np.inf if high is None else checks.number(high, names)
     inside = np.flatnonzero((points >= low - 1e-9) & (points <= high + 1e-9))
@@ -40,47 +40,6 @@ def between(
             f"{axis} from {points.min():g} to {points.max():g}. Change {names}."
         )
     return inside
-
-
-def nearest(table: Table, axis: str, value: float, name: str) -> int:
-    """Return the position on an axis that is nearest to a value within its range."""
-    points = table.axes[axis]
-    distance = np.abs(points - checks.number(value, name))
-    step = np.abs(np.diff(points)).max() if len(points) > 1 else 0.0
-    if distance.min() > step / 2 + 1e-9:
-        raise ValueError(
-            f"{name}={value:g} is outside the result's {axis}, which run from "
-            f"{points.min():g} to {points.max():g} seconds."
-        )
-    return int(distance.argmin())
-
-
-def at_lag(con: Container, lag: float) -> Result:
-    """Take a result at one lag.
-
-    Parameters
-    ----------
-    con : TimeLagConnectivity | mne_connectivity.TemporalConnectivity
-        A result that was computed with ``max_lag``.
-    lag : float
-        In seconds; the nearest lag is taken. Positive means that the seed leads.
-
-    Returns
-    -------
-    con : mne_connectivity.Connectivity | mne_connectivity.TemporalConnectivity
-        The result without its lag axis. ``attrs["at_lag"]`` is the lag taken. Away
-        from lag 0 every measure is directed.
-    """
-    table = unpack(con)
-    table.require("at_lag", needs="lags", allows="epochs times")
-    position = nearest(table, "lags", lag, "lag")
-    found = float(table.axes["lags"][position])
-    values = table.values.take(position, table.axis("lags"))
-    return replace(
-        table.reduced(values, "lags"),
-        kind=replace(table.kind, symmetry="directed") if found else table.kind,
-        attrs=table.attrs | {"at_lag": found},
-    ).pack(diagonal=values[~table.computed])
 
 
 def peak_lag(con: Container) -> tuple[Result, Result]:
@@ -172,11 +131,20 @@ def average_over(
             checks.unused(f"for a result without {name}", **ends)
             continue
         low, high = ends.values()
-        inside = between(table, name, low, high, " and ".join(ends))
+        inside = between(axes[name], name, low, high, " and ".join(ends))
         values, axes[name] = values.take(inside, table.axis(name)), axes[name][inside]
         averaged += [] if name == keep else [name]
     values = mean(values, tuple(map(table.axis, averaged)), table.kind)
-    table = table.derived(values) if averaged else table
+    if averaged:
+        table.refuse_p_values("Averaging")
+        # The limits as given, since recordings of different lengths have different ends.
+        spans = {
+            f"averaged_{name}": json.dumps(
+                [x if x is None else float(x) for x in limits[name].values()]
+            )
+            for name in averaged
+        }
+        table = replace(table, attrs=table.derived(values).attrs | spans)
     return (
         replace(table, axes=axes).reduced(values, *averaged).pack(values[~table.computed])
     )
@@ -190,6 +158,20 @@ _BASELINE_LABELS = {
     "zscore": "{}, z against baseline",
     "zlogratio": "{}, z of log ratio",
 }
+
+
+def baseline_times(times: Array, baseline: tuple[float | None, float | None]) -> Array:
+    """Return the places of a baseline on a time axis."""
+    if not isinstance(baseline, tuple | list) or len(baseline) != 2:
+        raise TypeError(f"baseline must be (start, stop) in seconds, got {baseline!r}.")
+    return between(times, "times", *baseline, "baseline")
+
+
+def baseline_kind(kind: Kind, mode: str) -> Kind:
+    """Describe a change from a baseline."""
+    scale = kind.scale if kind.scale == "angle" or mode == "ratio" else "signed"
+    label, unit = _BASELINE_LABELS[mode].format(kind.label), kind.unit * (mode == "mean")
+    return replace(kind, label=label, scale=scale, unit=unit)
 
 
 def apply_baseline(
@@ -222,9 +204,8 @@ def apply_baseline(
     modes = {"angle": ["mean"], "signed": ["mean", "zscore"]}
     checks.choice(mode, "mode", list(_BASELINE_LABELS))
     checks.choice(mode, f"For {kind.scale} values, mode", modes.get(kind.scale, [mode]))
-    if not isinstance(baseline, tuple | list) or len(baseline) != 2:
-        raise TypeError(f"baseline must be (start, stop) in seconds, got {baseline!r}.")
-    inside = between(table, "times", *baseline, "baseline")
+    table.refuse_p_values("A baseline correction of")
+    inside = baseline_times(table.axes["times"], baseline)
     level = mean(table.values[..., inside], -1, kind)[..., None]
     with np.errstate(divide="ignore", invalid="ignore"):
         if mode in ("mean", "zscore"):
@@ -247,16 +228,10 @@ def apply_baseline(
             f"mode={mode!r} is undefined where the baseline or a value is not positive, "
             "or the baseline is constant. Those values are NaN. Try mode='mean'."
         )
-    scale = kind.scale if kind.scale == "angle" or mode == "ratio" else "signed"
-    new_kind = replace(
-        kind,
-        label=_BASELINE_LABELS[mode].format(kind.label),
-        scale=scale,
-        unit=kind.unit if mode == "mean" else "",
-    )
+    new_kind = baseline_kind(kind, mode)
     ends = table.axes["times"][inside[[0, -1]]].tolist()
     attrs = table.derived(values).attrs | {"baseline": ends, "baseline_mode": mode}
-    values = wrap(values) if scale == "angle" else values
+    values = wrap(values) if kind.scale == "angle" else values
     return replace(table, values=values, kind=new_kind, attrs=attrs).pack()
 
 
@@ -279,10 +254,11 @@ def average_regions(con: Container, regions: Mapping[str, Sequence[str | int]]) 
         ``indices`` lists every entry; use ``get_data("dense")``.
     """
     table = unpack(con)
+    table.refuse_p_values("Averaging")
     if not isinstance(regions, Mapping) or not regions:
         raise TypeError("regions must be a dict such as {'left': ['C3', 'P3'], ...}.")
     members = [
-        np.unique(checks.positions(nodes, table.names, f"regions[{name!r}]"))
+        np.unique(checks.positions(nodes, table.names, f"regions[{name!r}]", table.bads))
         for name, nodes in regions.items()
     ]
     for name, nodes in zip(regions, members):
@@ -296,4 +272,6 @@ def average_regions(con: Container, regions: Mapping[str, Sequence[str | int]]) 
             rows.append(mean(values, 0, table.kind))
     names = [str(name) for name in regions]
     chosen = all_pairs(len(names))
-    return replace(table.derived(np.array(rows)), names=names, chosen=chosen).pack()
+    table = replace(table.derived(np.array(rows)), names=names, chosen=chosen)
+    table.attrs.pop("n_recordings", None)
+    return table.pack()

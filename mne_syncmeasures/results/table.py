@@ -1,5 +1,6 @@
 """One form for every container, and the one place where containers are built."""
 
+import json
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, cast
 
@@ -83,6 +84,28 @@ class Table:
         seeds, targets = self.pairs
         return (seeds != targets) | (self.chosen is not None)
 
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The options of the measure. Another library's result has none."""
+        return json.loads(self.attrs.get("parameters") or "{}")
+
+    @property
+    def bads(self) -> list[str]:
+        """The channels that were left out as bad."""
+        return json.loads(self.attrs.get("bads") or "[]")
+
+    def node(self, channel: str | int, argument: str) -> int:
+        """Find a node by name or position."""
+        return checks.position(channel, self.names, argument, self.bads)
+
+    def refuse_p_values(self, doing: str) -> None:
+        """Raise if the values are p-values."""
+        if str(self.kind.method).endswith("_p"):
+            raise ValueError(
+                f"{doing} p-values gives no p-value. Reduce the measure first, and test "
+                "that; or select from the test, or use its observed or z_scores."
+            )
+
     def axis(self, name: str) -> int:
         """Return where an axis is in ``values``."""
         return 1 + list(self.axes).index(name)
@@ -114,12 +137,11 @@ class Table:
         if self.kind.symmetry == "antisymmetric":
             values[reverse] = 0.0 - values[reverse]
         values[rows < 0] = np.nan
-        return values
+        return _up_to_pi(values) if self.kind.scale == "angle" else values
 
     def find(self, seed: str | int, target: str | int) -> tuple[int, int]:
         """Return the nodes of a pair, which must have been computed."""
-        i = checks.position(seed, self.names, "seed")
-        j = checks.position(target, self.names, "target")
+        i, j = self.node(seed, "seed"), self.node(target, "target")
         if self.rows(np.array([i]), np.array([j]))[0][0] < 0:
             raise ValueError(
                 f"The pair {self.names[i]!r} → {self.names[j]!r} was not computed. "
@@ -130,6 +152,7 @@ class Table:
     def require(self, user: str, *, needs: str = "", allows: str = "") -> None:
         """Raise unless the axes are those needed, and at most those allowed."""
         sources = {"lags": "max_lag", "times": "window", "freqs": "several frequencies"}
+        sources["epochs"] = "average=False"
         for name in needs.split():
             if name not in self.axes:
                 raise ValueError(
@@ -142,7 +165,7 @@ class Table:
                 if name == "freqs" and "times" in self.axes and "times" in needs + allows:
                     how += " and keep='times'"
                 if "surrogate" in self.attrs:
-                    how += ". A test cannot be reduced: test again without that axis"
+                    how = "test.select, since a test cannot be averaged"
                 raise ValueError(
                     f"{user} cannot take a result with the {_AXIS_WORDS[name]} axis. "
                     f"Reduce it first, with {how}."
@@ -152,6 +175,8 @@ class Table:
         """Build the container, which takes the values over."""
         if self.chosen is None:
             self.values[~self.computed] = diagonal
+        if self.kind.scale == "angle":
+            _up_to_pi(self.values)
         axes = self.axes
         arguments: dict[str, Any] = {
             "names": list(self.names),
@@ -194,21 +219,31 @@ class Table:
         }
 
 
+def _up_to_pi(angles: Array) -> Array:
+    """Turn -π, which mirroring and rounding give, into π, in place."""
+    angles[np.abs(angles + np.pi) < 1e-9] = np.pi
+    return angles
+
+
 _AXIS_WORDS = {"epochs": "epoch", "freqs": "frequency", "lags": "lag", "times": "time"}
 _REDUCERS = {
-    "epochs": "average=True in the measure",
+    "epochs": "average_epochs, or average=True in the measure",
     "freqs": "average_over(con, fmin=..., fmax=...)",
     "lags": "at_lag or peak_lag",
     "times": "average_over",
 }
 
 
-def unpack(con: Any) -> Table:
-    """View a container as a table. Its values must not be written to."""
+def unpack(con: Any, check: bool = True) -> Table:
+    """View a container as a table. Its values must not be written to.
+
+    ``check`` refuses values that are known to be wrong.
+    """
     if not isinstance(con, _CONTAINERS):
         raise TypeError(
             f"Expected one connectivity container, got {type(con).__name__}. From a "
-            "list of methods or peak_lag take one; from a test take, say, its z_scores."
+            "list of methods or peak_lag take one. A test cannot be averaged: use its "
+            "select, or take, say, its z_scores."
         )
     attrs, array = con.attrs, con.xarray
     values = array.values
@@ -233,10 +268,34 @@ def unpack(con: Any) -> Table:
         kind, chosen, values = _adopt(con, names, chosen, values)
     kept = {k: v for k, v in attrs.items() if k not in _CONTAINER_ATTRS}
     table = Table(values, axes, names, chosen, kind, kept)
-    if "epochs" in axes and len(con.events):
-        metadata = con.metadata if con.metadata is not None and con.metadata.size else None
-        return replace(table, trials=Trials(con.events, con.event_id, metadata))
+    if "epochs" in axes:
+        return _with_trials(table, con)
+    if table.parameters.get("average") is False and "averaged_epochs" not in attrs:
+        # Only mne-connectivity's combine() drops the epochs without a trace.
+        if kind.scale == "angle" and check:
+            raise ValueError(
+                "This result comes from combine(), which averages angles as plain numbers "
+                "and so is wrong near ±π. Use average_epochs on the result for each epoch."
+            )
+        return table.derived(values)
     return table
+
+
+def _with_trials(table: Table, con: Any) -> Table:
+    """Add the events and metadata, of which mne-connectivity's append() loses some."""
+    n, events, metadata = len(table.axes["epochs"]), con.events, con.metadata
+    if table.attrs.get("n_epochs_used", n) != n:
+        table = replace(table, attrs=table.attrs | {"n_epochs_used": n})
+    metadata = metadata if metadata is not None and metadata.size else None
+    lost = "events" if len(events) not in (0, n) else ""
+    if lost := lost or ("metadata" if metadata is not None and len(metadata) != n else ""):
+        checks.warn(
+            f"This result has the {lost} of only some of its epochs, as append() leaves "
+            "it, so they are left out. Compute it on mne.concatenate_epochs instead."
+        )
+    if len(events) != n:
+        return table
+    return replace(table, trials=Trials(events, con.event_id, None if lost else metadata))
 
 
 def _adopt(
@@ -252,8 +311,12 @@ def _adopt(
     elif chosen is None:
         keep[:] = True
     kind = Kind(method, method, "symmetric" if symmetric else "directed")
-    if method == "imcoh":
+    if method in ("imcoh", "phase-slope-index"):
         kind = Kind(method, method, "antisymmetric", "signed")
+    elif method == "envelope correlation":
+        kind = Kind(method, method, "symmetric", "signed")
+    elif "VAR(" in method:
+        kind = replace(kind, scale="signed")
     if keep.all():
         return kind, chosen, values
     return kind, pairs[:, keep], values[keep]

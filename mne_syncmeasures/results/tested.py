@@ -1,23 +1,28 @@
-"""The result of a test."""
+"""The result of a test, and what takes either a test or a container."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import overload
 
 import numpy as np
+import pandas as pd
 
 from .. import _checks as checks
-from .._typing import Array, Result
+from .._typing import Array, Container, FileName, Indices, Result
+from .saving import read_fields, save_fields
+from .selecting import select
+from .table import Kind, unpack
 
 
 @dataclass(frozen=True, eq=False)
 class SurrogateTest:
-    """The result of :func:`surrogate_test`.
+    """The result of any of the tests that rearrange the data.
 
     The first six attributes are containers of the measure's own class and shape.
 
     Attributes
     ----------
     observed : mne_connectivity.Connectivity
-        The measure, or its contrast, in the recorded data.
+        The measure, or its contrast, change or difference, in the recorded data.
     p_values : mne_connectivity.Connectivity
         With the correction. They are never 0, and 1 on the diagonal.
     uncorrected_p_values : mne_connectivity.Connectivity
@@ -28,15 +33,23 @@ class SurrogateTest:
     null_mean, null_std : mne_connectivity.Connectivity
         The mean and the standard deviation (ddof 1) of the surrogates.
     surrogate : str
-        The kind of surrogate.
+        The kind of surrogate, or what was permuted: ``'rotation'``, ``'labels'``,
+        ``'signs'`` or ``'groups'``.
     hypothesis : str
         The null hypothesis that a small p-value speaks against.
     n_surrogates : int
-        The number of surrogates.
+        The number of surrogates or permutations.
     correction : str | None
         The correction for multiple tests.
     tail : str
         ``'upper'``, ``'lower'`` or ``'two-sided'``.
+    clusters : pandas.DataFrame | None
+        With ``correction='cluster'``, a row for each cluster, the largest first: its
+        ``p``, ``sign``, ``sum`` of z, ``n_cells`` and ``pairs``, and its extent as
+        ``tmin``, ``tmax``, ``lag_min``, ``lag_max``, ``fmin`` and ``fmax``. Each cell
+        has its cluster's p-value, and 1 outside.
+    cluster_numbers : mne_connectivity.Connectivity | None
+        Each cell's row in ``clusters``, or -1.
     """
 
     observed: Result = field(repr=False)
@@ -50,6 +63,19 @@ class SurrogateTest:
     n_surrogates: int
     correction: str | None
     tail: str
+    clusters: pd.DataFrame | None = field(default=None, repr=False)
+    cluster_numbers: Result | None = field(default=None, repr=False)
+
+    @property
+    def n_recordings(self) -> Result | None:
+        """For a group, a container with the number of participants who have each pair."""
+        table = unpack(self.observed)
+        if "n_recordings" not in table.attrs:
+            return None
+        symmetry = "directed" if table.kind.symmetry == "directed" else "symmetric"
+        kind = Kind("n_recordings", "Recordings", symmetry)
+        counts = np.array(table.attrs["n_recordings"], float).ravel()
+        return replace(table, values=counts, axes={}, kind=kind).pack()
 
     def significant(self, alpha: float = 0.05, *, output: str = "compact") -> Array:
         """Tell where the p-value is at most ``alpha``.
@@ -71,6 +97,95 @@ class SurrogateTest:
             checks.warn(
                 f"With {self.n_surrogates} surrogates no p-value can be below "
                 f"{1 / (self.n_surrogates + 1):.3g}, so nothing can reach alpha="
-                f"{alpha:g}. Raise n_surrogates to at least {needed}."
+                f"{alpha:g}. Raise their number to at least {needed}."
             )
         return self.p_values.get_data(output) <= alpha * (1 + 1e-12)
+
+    def select(
+        self,
+        indices: Indices = None,
+        *,
+        lag: float | None = None,
+        time: float | None = None,
+        freq: float | None = None,
+        tmin: float | None = None,
+        tmax: float | None = None,
+    ) -> "SurrogateTest":
+        """Take a part of the test, to read or to draw.
+
+        The p-values stay corrected for the whole test, which ``clusters`` still describes.
+
+        Parameters
+        ----------
+        indices : tuple | None
+            ``(seeds, targets)``, by name or by position in the nodes.
+        lag, time, freq : float | None
+            Take the nearest point of that axis, and drop the axis.
+        tmin, tmax : float | None
+            Keep the times between these.
+
+        Returns
+        -------
+        test : SurrogateTest
+            A new test.
+        """
+        how = indices, dict(lag=lag, time=time, freq=freq), (tmin, tmax)
+        fields = vars(self).copy()
+        fields.update(
+            {k: select(v, *how) for k, v in fields.items() if hasattr(v, "xarray")}
+        )
+        return SurrogateTest(**fields)
+
+    def save(self, fname: FileName, overwrite: bool = False) -> None:
+        """Write the test into one netCDF file, either whole or not at all.
+
+        Parameters
+        ----------
+        fname : path-like
+            The file, usually ending in ``.nc``. :func:`read_test` reads it.
+        overwrite : bool
+            Whether to replace a file that exists.
+        """
+        save_fields(vars(self), fname, overwrite)
+
+
+def read_test(fname: FileName) -> SurrogateTest:
+    """Read a test that was written with its ``save`` method.
+
+    Parameters
+    ----------
+    fname : path-like
+        The file.
+
+    Returns
+    -------
+    test : SurrogateTest
+        The test.
+    """
+    return SurrogateTest(**read_fields(fname))
+
+
+@overload
+def at_lag(con: SurrogateTest, lag: float) -> SurrogateTest: ...
+@overload
+def at_lag(con: Container, lag: float) -> Result: ...
+def at_lag(con: Container | SurrogateTest, lag: float) -> Result | SurrogateTest:
+    """Take a result, or a test, at one lag.
+
+    Parameters
+    ----------
+    con : TimeLagConnectivity | mne_connectivity.TemporalConnectivity | SurrogateTest
+        A result that was computed with ``max_lag``.
+    lag : float
+        In seconds; the nearest lag is taken. Positive means that the seed leads.
+
+    Returns
+    -------
+    con : mne_connectivity.Connectivity | SurrogateTest
+        The result without its lag axis. ``attrs["at_lag"]`` is the lag taken. Away
+        from lag 0 every measure is directed, so the chosen pairs of a symmetric one are
+        followed by their reverses.
+    """
+    if isinstance(con, SurrogateTest):
+        return con.select(lag=checks.number(lag, "lag"))
+    return select(con, points={"lag": checks.number(lag, "lag")})

@@ -1,17 +1,15 @@
 """The container for results over both lag and time."""
 
 import copy
-import os
-import uuid
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .. import _checks as checks
-from .._typing import Array
+from .._typing import Array, FileName
+from .files import write_whole
 
 FORMAT_VERSION = 1
 
@@ -158,7 +156,7 @@ class TimeLagConnectivity:
         """
         return copy.deepcopy(self)
 
-    def save(self, fname: str | os.PathLike[str], overwrite: bool = False) -> None:
+    def save(self, fname: FileName, overwrite: bool = False) -> None:
         """Write a netCDF file, either whole or not at all.
 
         Parameters
@@ -168,11 +166,6 @@ class TimeLagConnectivity:
         overwrite : bool
             Whether to replace a file that exists.
         """
-        path = Path(fname).expanduser().resolve()
-        if path.exists() and not overwrite:
-            raise FileExistsError(f"{path} exists. Pass overwrite=True to replace it.")
-        if not path.parent.is_dir():
-            raise FileNotFoundError(f"The folder {path.parent} does not exist.")
         attrs = {name: value for name, value in self.attrs.items() if value is not None}
         dataset = self._array.drop_attrs().to_dataset(name="connectivity")
         dataset["names"] = ("nodes", np.array(attrs.pop("node_names"), object))
@@ -183,11 +176,4 @@ class TimeLagConnectivity:
             "data_structure": "TimeLagConnectivity",
             "format_version": FORMAT_VERSION,
         }
-        partial = path.with_name(f".{uuid.uuid4().hex}.part")
-        try:
-            dataset.to_netcdf(partial, engine="h5netcdf")
-            with partial.open("rb+") as file:
-                os.fsync(file.fileno())
-            os.replace(partial, path)
-        finally:
-            partial.unlink(missing_ok=True)
+        write_whole(dataset, fname, overwrite)

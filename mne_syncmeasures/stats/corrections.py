@@ -5,27 +5,29 @@ from scipy.stats import false_discovery_control
 
 from .._typing import Array
 
+#: A surrogate that is less extreme than the data by this rounding error is as extreme.
+SLACK = 1e-7
+
 
 class Correction:
-    """No correction. Subclasses see each surrogate's extremeness, and then the data's."""
+    """No correction. Subclasses see each surrogate, and then the data.
 
-    def add(self, extremeness: Array) -> None:
+    Both come as standardized values z, and as their extremeness in the tested tail.
+    """
+
+    def add(self, z: Array, extremeness: Array) -> None:
         """Take a surrogate."""
 
-    def adjust(self, plain: Array, limit: Array) -> Array:
-        """Correct the p-values. A surrogate is as extreme as the data from ``limit`` on."""
-        return plain
+    def conclude(self, plain: Array, z: Array, extremeness: Array) -> dict[str, object]:
+        """Return the corrected ``p_values``, and any further fields of the test."""
+        return {"p_values": plain}
 
 
 class FalseDiscovery(Correction):
-    """Benjamini and Hochberg's, with NaN left out of the family."""
+    """Benjamini and Hochberg's."""
 
-    def adjust(self, plain: Array, limit: Array | None = None) -> Array:
-        """Correct the p-values."""
-        adjusted, known = plain.copy(), ~np.isnan(plain)
-        if known.any():
-            adjusted[known] = false_discovery_control(plain[known])
-        return adjusted
+    def conclude(self, plain: Array, z: Array, extremeness: Array) -> dict[str, object]:
+        return {"p_values": control_fdr(plain)}
 
 
 class Maximum(Correction):
@@ -34,14 +36,18 @@ class Maximum(Correction):
     def __init__(self) -> None:
         self.maxima: list[float] = []
 
-    def add(self, extremeness: Array) -> None:
-        """Take a surrogate."""
+    def add(self, z: Array, extremeness: Array) -> None:
         self.maxima.append(np.fmax.reduce(extremeness, initial=-np.inf))
 
-    def adjust(self, plain: Array, limit: Array) -> Array:
-        """Correct the p-values."""
-        n_above = len(self.maxima) - np.searchsorted(np.sort(self.maxima), limit)
-        return np.maximum(plain, (1 + n_above) / (1 + len(self.maxima)))
+    def conclude(self, plain: Array, z: Array, extremeness: Array) -> dict[str, object]:
+        n = len(self.maxima)
+        n_above = n - np.searchsorted(np.sort(self.maxima), extremeness - SLACK)
+        return {"p_values": np.maximum(plain, (1 + n_above) / (1 + n))}
 
 
-CORRECTIONS = {"max": Maximum, "fdr": FalseDiscovery, None: Correction}
+def control_fdr(p_values: Array) -> Array:
+    """Adjust by Benjamini and Hochberg, leaving NaN out of the family."""
+    adjusted, known = p_values.copy(), ~np.isnan(p_values)
+    if known.any():
+        adjusted[known] = false_discovery_control(p_values[known])
+    return adjusted

@@ -1,22 +1,53 @@
 """The one engine of all tests: a statistic, a resampling scheme and a correction."""
 
+import inspect
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+from scipy.special import ndtri
+
 from .. import _checks as checks
+from .._pipeline.analysis import Analysis
 from .._pipeline.estimator import Values
 from .._pipeline.jobs import Jobs
+from .._pipeline.measure import analysis_of
+from .._typing import Data
 from ..results.table import Kind, Table
 from ..results.tested import SurrogateTest
-from .corrections import CORRECTIONS
+from .clusters import Adjacency, Clusters, node_adjacency
+from .corrections import Correction, FalseDiscovery, Maximum
 from .family import Family
 from .p_values import Tally, resolve_tail, run_passes
 
 #: What is resampled, such as a `Run`.
 D = TypeVar("D")
-_BATCH, _BATCH_BYTES = 40, 2**27
+_F = TypeVar("_F", bound=Callable[..., object])
+_RULE = """correction : 'cluster' | 'max' | 'fdr' | None
+        The first two control the chance of any false positive among all the pairs, times,
+        lags and frequencies of a result. ``'cluster'`` sums the standardized values of
+        neighbouring cells, and so finds weak, extended effects. ``'max'`` takes the
+        largest one, and so tells where an effect is. ``'fdr'`` is Benjamini and
+        Hochberg's, and needs many permutations.
+    tail : 'upper' | 'lower' | 'two-sided' | None
+        Or 1, -1 or 0, as in MNE.
+    threshold : float | None
+        The size of z beyond which a cell joins a cluster. None is that of p = 0.05.
+    adjacency : tuple | sparse matrix | ndarray | None
+        The matrix and names from :func:`mne.channels.find_ch_adjacency`, or a matrix over
+        the nodes. Clusters then also join pairs that share one end and whose other ends
+        are adjacent. Without it, a result with no axis joins pairs that share a node."""
+_BATCH, _BATCH_BYTES = 40, 2**28
+_CORRECTIONS = {"max": Maximum, "fdr": FalseDiscovery, None: Correction}
+
+
+def documented(function: _F) -> _F:
+    """Document the options of the `Rule`."""
+    text = inspect.cleandoc(function.__doc__ or "")
+    function.__doc__ = text.replace("%(rule)s", inspect.cleandoc("\n    " + _RULE))
+    return function
 
 
 class Scheme(Generic[D]):
@@ -59,12 +90,42 @@ class Rule:
 
     correction: str | None
     tail: str | int | None
+    threshold: float | None = None
+    adjacency: Adjacency = None
 
-    def check(self, statistic: Statistic[Any], kinds: Iterable[Kind]) -> None:
+    def check(
+        self, statistic: Statistic[D], kinds: Iterable[Kind], names: list[str]
+    ) -> None:
         """Refuse before any work."""
-        checks.choice(self.correction, "correction", list(CORRECTIONS))
+        checks.choice(self.correction, "correction", [*_CORRECTIONS, "cluster"])
         for kind in kinds:
             resolve_tail(self.tail, statistic.kind(kind))
+        if self.correction != "cluster":
+            when = f"with correction={self.correction!r}"
+            checks.unused(when, threshold=self.threshold, adjacency=self.adjacency)
+        elif self.threshold is not None:
+            checks.number(
+                abs(checks.number(self.threshold, "threshold")), "threshold", above=0
+            )
+        node_adjacency(self.adjacency, names)
+
+    def correction_of(self, family: Family) -> Correction:
+        """Return a new correction for one result."""
+        if self.correction != "cluster":
+            return _CORRECTIONS[self.correction]()
+        usual = ndtri(0.975 if family.tail == "two-sided" else 0.95)
+        return Clusters(family, abs(self.threshold or usual), self.adjacency)
+
+
+def analysis_to_test(
+    measure: Callable[..., object],
+    data: Data,
+    rng: np.random.Generator,
+    options: dict[str, object],
+) -> Analysis:
+    """Return what the measure would run, with the test's randomness if it needs any."""
+    is_random = options.get("entropy_reference") == "shuffled"
+    return analysis_of(measure, data, **options, **({"rng": rng} if is_random else {}))
 
 
 def run_test(
@@ -88,7 +149,7 @@ def run_test(
         families.append(Family(table, tail, statistic.is_contrast))
         described.append(about)
     tallies = [
-        Tally(family.flat(values), family.tail, CORRECTIONS[rule.correction]())
+        Tally(family.flat(values), family.tail, rule.correction_of(family))
         for family, values in zip(families, observed)
     ]
     size = _BATCH if scheme.batches else 1 if jobs.shares_memory else 5

@@ -31,7 +31,7 @@ class Family:
         """Return the tested values."""
         return np.ascontiguousarray(values[self.rows]).ravel()
 
-    def containers(self, results: Mapping[str, Array]) -> dict[str, Any]:
+    def containers(self, results: Mapping[str, Any]) -> dict[str, Any]:
         """Spread the statistics over all the rows."""
         table, kind, label = self.table, self.table.kind, self.table.kind.label
         is_directed = self.symmetry == "directed"
@@ -45,14 +45,18 @@ class Family:
                 p_kind, method=kind.method, label=f"Null SD of {label}", unit=kind.unit
             ),
         }
-        containers = {"observed": table.pack()}
+        containers: dict[str, object] = {"observed": table.pack()}
+        if "clusters" in results:
+            kinds["cluster_numbers"] = replace(p_kind, method="cluster", label="Cluster")
+            containers["clusters"] = results["clusters"]
         for name, new in kinds.items():
             values = np.full_like(table.values, np.nan)
             values[self.rows] = results[name].reshape(len(self.rows), *values.shape[1:])
             keeps_sign = self.symmetry == "antisymmetric" and new.scale == "unsigned"
             symmetry = "symmetric" if keeps_sign else self.symmetry
             self._all.mirror(values, symmetry, self.lag_axis)
-            containers[name] = replace(table, values=values, kind=new).pack(new is p_kind)
+            diagonal = -1.0 if name == "cluster_numbers" else float(new is p_kind)
+            containers[name] = replace(table, values=values, kind=new).pack(diagonal)
         return containers
 
 

@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from scipy.stats import wilcoxon
 
 from .. import _checks as checks
-from .._typing import Container, Result
-from ..results.table import Table, unpack
+from .._typing import Array, Container, Result
+from ..results.matching import aligned, amount, n_recordings, unpack_all, warn_of_counts
 from ..results.tested import SurrogateTest
-from .corrections import FalseDiscovery
+from .corrections import control_fdr
 from .family import p_value_kind
 from .p_values import resolve_tail
 
@@ -29,8 +30,9 @@ def group_test(
     Parameters
     ----------
     observed : list
-        One result for each recording, all with the same nodes and axes. Or one
-        :class:`SurrogateTest` for each, whose ``null_mean`` is then its surrogate.
+        One result for each recording, all with the same options and axes. Nodes are
+        matched by name. Or one :class:`SurrogateTest` for each, whose ``null_mean`` is
+        then its surrogate.
     surrogates : list | None
         The same measure in one surrogate of each recording.
     correction : 'fdr' | None
@@ -41,8 +43,9 @@ def group_test(
     Returns
     -------
     p_values : mne_connectivity.Connectivity
-        A container like the results, with 1 on the diagonal, and NaN where any
-        recording has NaN.
+        A container like the results, with 1 on the diagonal. A pair is tested over the
+        recordings that have it, which ``attrs["n_recordings"]`` counts, and is NaN where
+        one of those has NaN.
 
     Notes
     -----
@@ -78,35 +81,35 @@ def group_test(
             f"surrogates must hold one result for each of the {len(observed)} recordings. "
             "Or pass the results of surrogate_test as observed."
         )
-    tables = [unpack(con) for con in (*observed, *surrogates)]
-    first = tables[0]
-    if not all(_alike(first, table) for table in tables):
-        raise ValueError(
-            "The results differ in their method, nodes, pairs or axes. Compute them all "
-            "with the same picks and options."
-        )
+    sides = (
+        unpack_all(cast(list[Container], observed), "observed"),
+        unpack_all(surrogates, "surrogates"),
+    )
+    first, stack = aligned(sides[0] | sides[1])
+    warn_of_counts(first, *([amount(table) for table in side.values()] for side in sides))
     tail, kind = resolve_tail(tail, first.kind), first.kind
-    real, chance = np.split(np.array([t.values[first.computed] for t in tables]), 2)
-    differences = real - chance
+    differences = np.subtract(*np.split(stack, 2))
+    has = (~np.isnan(differences)).reshape(*differences.shape[:2], -1).any(axis=2)
+    p = np.full_like(first.values, np.nan)
+    for members in np.unique(has[:, has.sum(axis=0) >= 2], axis=1).T:
+        rows = (has.T == members).all(axis=1)
+        p[rows] = _signed_ranks(differences[members][:, rows], tail)
+    p = p[first.computed]
+    values = np.ones_like(first.values)
+    # Listing every test of a symmetric measure twice leaves this correction as it is.
+    values[first.computed] = control_fdr(p) if correction else p
+    if kind.symmetry == "antisymmetric" and tail != "two-sided":
+        kind = replace(kind, symmetry="directed")
+    attrs = first.attrs | {"correction": correction or "none", "tail": tail}
+    attrs["n_recordings"] = n_recordings(differences).tolist()
+    return replace(first, values=values, kind=p_value_kind(kind), attrs=attrs).pack(1.0)
+
+
+def _signed_ranks(differences: Array, tail: str) -> Array:
     p = np.where(np.isnan(differences).any(axis=0), np.nan, 1.0)
     if (varies := ~np.isnan(p) & differences.any(axis=0)).any():
         method = "exact" if len(differences) <= 50 else "asymptotic"
         p[varies] = wilcoxon(
             differences[:, varies], alternative=_ALTERNATIVES[tail], method=method
         ).pvalue
-    values = np.ones_like(first.values)
-    # Listing every test of a symmetric measure twice leaves this correction as it is.
-    values[first.computed] = FalseDiscovery().adjust(p) if correction else p
-    if kind.symmetry == "antisymmetric" and tail != "two-sided":
-        kind = replace(kind, symmetry="directed")
-    attrs = first.attrs | {"correction": correction or "none", "tail": tail}
-    return replace(first, values=values, kind=p_value_kind(kind), attrs=attrs).pack(1.0)
-
-
-def _alike(a: Table, b: Table) -> bool:
-    return (
-        (a.kind.method, a.names, list(a.axes), a.values.shape)
-        == (b.kind.method, b.names, list(b.axes), b.values.shape)
-        and np.array_equal(a.pairs, b.pairs)
-        and all(np.allclose(a.axes[name], b.axes[name]) for name in a.axes)
-    )
+    return p

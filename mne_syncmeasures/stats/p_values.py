@@ -10,10 +10,10 @@ from .. import _checks as checks
 from .._kernels import tally as kernels
 from .._typing import Array
 from ..results.table import Kind
-from .corrections import Correction
+from .corrections import SLACK, Correction
 
 TAILS = {"upper": 1, "lower": -1, "two-sided": 0}
-_MAX_FILE = 2**31
+_MAX_FILE = 2**34
 
 
 def resolve_tail(tail: str | int | None, kind: Kind) -> str:
@@ -52,18 +52,20 @@ class Tally:
         varies = spread > kernels.TIE * np.abs(self._centre)
         self._scale = np.divide(1, spread, out=np.zeros_like(spread), where=varies)
         self._scale[np.isnan(self.observed)] = np.nan
-        self._limit = self._extremeness(self.observed) - 1e-7
+        self._limit = self._standardized(self.observed)[1] - SLACK
 
-    def _extremeness(self, values: Array) -> Array:
-        return kernels.extremeness(values, self._centre, self._scale, self.tail)
+    def _standardized(self, values: Array) -> tuple[Array, Array]:
+        """Return z, and its extremeness."""
+        z = (values - self._centre) * self._scale
+        return z, z if self.tail > 0 else -z if self.tail else np.abs(z)
 
     def compare(self, values: Array) -> None:
         """Take a surrogate in the second pass."""
-        extremeness = self._extremeness(values)
+        z, extremeness = self._standardized(values)
         self.n_extreme += extremeness >= self._limit
-        self.correction.add(extremeness)
+        self.correction.add(z, extremeness)
 
-    def results(self) -> dict[str, Array]:
+    def results(self) -> dict[str, object]:
         """Return the statistics, by their names in the result."""
         untested = np.isnan(self.observed) | (self.count == 0)
         plain = np.where(untested, np.nan, (1 + self.n_extreme) / (1 + self.count))
@@ -74,7 +76,7 @@ class Tally:
                 std > kernels.TIE * np.abs(mean), std, np.nan
             )
         return {
-            "p_values": self.correction.adjust(plain, self._limit),
+            **self.correction.conclude(plain, *self._standardized(self.observed)),
             "uncorrected_p_values": plain,
             "z_scores": z,
             "null_mean": mean,

@@ -9,19 +9,21 @@ from .. import _checks as checks
 from .._pipeline.analysis import Analysis
 from .._pipeline.estimator import Values
 from .._pipeline.jobs import Jobs
-from .._pipeline.measure import analysis_of, per_method
+from .._pipeline.measure import per_method
 from .._pipeline.plan import Plan
 from .._pipeline.run import Run
 from .._pipeline.sharing import independent
 from .._typing import Data, Seed, Verbose
 from ..results.table import Kind
 from ..results.tested import SurrogateTest
-from .engine import Rule, Statistic, run_test
+from .clusters import Adjacency
+from .engine import Rule, Statistic, analysis_to_test, documented, run_test
 from .nulls import HYPOTHESES, RESTRICTED, scheme_of
 from .surrogates import Groups, trial_groups
 
 
 @per_method
+@documented
 def surrogate_test(
     measure: Callable[..., object],
     data: Data,
@@ -30,6 +32,8 @@ def surrogate_test(
     n_surrogates: int = 199,
     correction: str | None = "max",
     tail: str | int | None = None,
+    threshold: float | None = None,
+    adjacency: Adjacency = None,
     contrast: str | None = None,
     groups: Groups = None,
     rng: Seed = None,
@@ -50,12 +54,7 @@ def surrogate_test(
         ``'trial_shuffle'`` for Epochs and ``'time_shift'`` for Raw.
     n_surrogates : int
         The number of surrogates. The smallest p-value is ``1 / (n_surrogates + 1)``.
-    correction : 'max' | 'fdr' | None
-        ``'max'`` controls the chance of any false positive among all the pairs, times,
-        lags and frequencies of a result, by the largest standardized value of each
-        surrogate. ``'fdr'`` is Benjamini and Hochberg's, and needs many surrogates.
-    tail : 'upper' | 'lower' | 'two-sided' | None
-        Or 1, -1 or 0, as in MNE. None is two-sided for signed values, else upper.
+    %(rule)s
     contrast : 'asymmetry' | None
         Test ``[x, y] - [y, x]`` of a directed measure in place of the measure.
     groups : str | array-like | None
@@ -75,6 +74,7 @@ def surrogate_test(
 
     Notes
     -----
+    ``tail=None`` is two-sided for signed values, and upper for the others.
     p is (1 + the surrogates at least as extreme) / (1 + ``n_surrogates``). For a
     pairwise measure the seeds stay as recorded and the targets are replaced, all by the
     same shift or permutation. A symmetric measure gets one test for each pair. See
@@ -97,12 +97,10 @@ def surrogate_test(
     """
     n, random = checks.count(n_surrogates, "n_surrogates"), checks.generator(rng)
     checks.choice(contrast, "contrast", ["asymmetry", None])
-    if options.get("entropy_reference") == "shuffled":
-        options["rng"] = random
-    analysis, jobs = analysis_of(measure, data, **options), Jobs.start(n_jobs)
-    traits, rule = analysis.estimator.traits, Rule(correction, tail)
+    analysis, jobs = analysis_to_test(measure, data, random, options), Jobs.start(n_jobs)
+    traits, rule = analysis.estimator.traits, Rule(correction, tail, threshold, adjacency)
     statistic = _Asymmetry(traits.axes.lags is not None) if contrast else Statistic[Run]()
-    rule.check(statistic, traits.kinds)
+    rule.check(statistic, traits.kinds, analysis.request.names)
     surrogate = _resolve_surrogate(surrogate, analysis, bool(contrast))
     analysis.check_memory(copies=16, loaded=True)
     request, samples = analysis.request, analysis.request.source.load(analysis.channels)

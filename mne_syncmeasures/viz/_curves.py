@@ -81,9 +81,7 @@ def plot_curves(
     name, x = _only_axis(table, "plot_curves")
     pairs = _distinct(table)
     if indices is not None:
-        seeds, targets = (
-            checks.positions(side, table.names, "indices") for side in indices
-        )
+        seeds, targets = checks.pairs(indices, table.names, table.bads)
         pairs = np.array([table.find(*pair) for pair in zip(seeds, targets, strict=True)]).T
     values = table.take(*pairs)
     figure, (ax,) = panels(axes, (1, 1), (7, 3.4))

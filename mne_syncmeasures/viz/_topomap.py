@@ -12,7 +12,8 @@ from .. import _checks as checks
 from .._typing import Array
 from ..measures.cluster import CLUSTER_KIND, SynchronizationCluster
 from ..results.converting import as_evoked, match, node_values
-from ..results.reducing import mean, nearest
+from ..results.reducing import mean
+from ..results.selecting import nearest
 from ..results.table import Table
 from ._common import (
     INTRACRANIAL,
@@ -87,7 +88,7 @@ def plot_topomap(
         kind, (names, values) = table.kind, node_values(table, seed, direction)
         label = f"{kind.title}, mean over pairs"
         if seed is not None:
-            centre = [table.names[checks.position(seed, table.names, "seed")]]
+            centre = [table.names[table.node(seed, "seed")]]
             way = "from" if direction == "out" else "to"
             way = "with" if kind.symmetry == "symmetric" else way
             label = f"{kind.title}, {way} {text(centre[0])}"

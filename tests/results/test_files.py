@@ -60,11 +60,11 @@ def test_overwriting_needs_consent(con, tmp_path):
 def test_an_interrupted_save_leaves_the_old_file_whole(con, tmp_path, monkeypatch):
     con.save(tmp_path / "t.nc")
 
-    def interrupted(dataset, path, **_):
-        Path(path).write_bytes(b"half")
+    def interrupted(dataset, store):
+        store.set_attribute("half", 1)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", interrupted)
+    monkeypatch.setattr(xr.Dataset, "dump_to_store", interrupted)
     with pytest.raises(KeyboardInterrupt):
         ms.apply_baseline(con, (None, 0.1)).save(tmp_path / "t.nc", overwrite=True)
     assert [path.name for path in tmp_path.iterdir()] == ["t.nc"]

@@ -1,0 +1,133 @@
+"""Sums and means of several results."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .. import _checks as checks
+from .._typing import Array, Container, Result
+from .matching import aligned, amount, n_recordings, unpack_all, warn_of_counts
+from .reducing import mean, wrap
+from .table import Kind, unpack
+
+
+def difference_kind(kind: Kind) -> Kind:
+    """Describe the difference of two results."""
+    scale = "angle" if kind.scale == "angle" else "signed"
+    return replace(kind, label=f"Difference of {kind.label}", scale=scale)
+
+
+def combine_connectivity(
+    cons: Sequence[Container], weights: Sequence[float] | Array
+) -> Result:
+    """Add results up with weights, such as ``[1, -1]`` for a difference.
+
+    Parameters
+    ----------
+    cons : list
+        Results of one method with the same options and axes. Nodes are matched by name.
+    weights : list of float
+        One for each result. Angles take only whole numbers.
+
+    Returns
+    -------
+    con : TimeLagConnectivity | mne_connectivity.Connectivity
+        The sum on the union of the nodes, NaN where a result lacks the pair. It is signed
+        if a weight is negative.
+
+    See Also
+    --------
+    grand_average : A mean that skips what some recordings lack.
+
+    Notes
+    -----
+    There is a warning if a method that rises with fewer trials is compared between counts
+    that differ by a fifth or more.
+
+    Examples
+    --------
+    >>> import mne_syncmeasures as ms
+    >>> raws = [ms.simulation.rossler_pair(coupling=c, rng=0) for c in (0.05, 0)]
+    >>> cons = [ms.phase_synchronization(raw) for raw in raws]
+    >>> print(ms.combine_connectivity(cons, [1, -1]).get_data()[0, 1] > 0.5)
+    True
+    """
+    tables = unpack_all(cons, "cons")
+    if np.shape(weights) != (len(tables),):
+        raise ValueError(
+            f"weights must hold a number for each of the {len(tables)} results."
+        )
+    factors = np.array([checks.number(weight, "weights") for weight in weights])
+    table, stack = aligned(tables)
+    kind, values = table.kind, np.tensordot(factors, stack, 1)
+    if kind.scale == "angle" and np.any(factors % 1):
+        raise ValueError(
+            "A fraction of an angle is ambiguous. For a mean, use grand_average."
+        )
+    if factors.min() < 0:
+        kind, amounts = difference_kind(kind), np.array(list(map(amount, tables.values())))
+        warn_of_counts(
+            table, *(amounts[side].tolist() for side in (factors > 0, factors < 0))
+        )
+    values = wrap(values) if kind.scale == "angle" else values
+    attrs = table.attrs | {"weights": " ".join(f"{factor:g}" for factor in factors)}
+    return replace(table, values=values, kind=kind, attrs=attrs).pack()
+
+
+def grand_average(cons: Sequence[Container]) -> Result:
+    """Average the results of several recordings, which may lack channels.
+
+    Parameters
+    ----------
+    cons : list
+        Results of one method with the same options and axes. Nodes are matched by name.
+
+    Returns
+    -------
+    con : TimeLagConnectivity | mne_connectivity.Connectivity
+        The mean over the recordings that have each pair, on the union of the nodes.
+        Angles are averaged on the circle. ``attrs["n_recordings"]`` counts them for each
+        row of ``get_data("raveled")``.
+
+    Examples
+    --------
+    >>> import mne_syncmeasures as ms
+    >>> epochs = ms.simulation.scalp_erp(n_epochs=5, rng=0)
+    >>> cons = [ms.cross_correlation(epochs, picks=p) for p in (["Fz", "Cz"], ["Cz", "Pz"])]
+    >>> grand = ms.grand_average(cons)
+    >>> grand.names, grand.attrs["n_recordings"]
+    (['Fz', 'Cz', 'Pz'], [0, 1, 0, 1, 0, 1, 0, 1, 0])
+    """
+    tables = unpack_all(cons, "cons")
+    for table in tables.values():
+        table.require("grand_average", allows="freqs lags times")
+    table, stack = aligned(tables)
+    attrs = table.attrs | {"n_recordings": n_recordings(stack).tolist()}
+    return replace(table, values=mean(stack, 0, table.kind), attrs=attrs).pack()
+
+
+def average_epochs(con: Container) -> Result:
+    """Average a result over its epochs.
+
+    Use this and not mne-connectivity's ``combine``, which averages angles as plain
+    numbers and lets one NaN spoil the mean.
+
+    Parameters
+    ----------
+    con : mne_connectivity.EpochConnectivity
+        A result that was computed with ``average=False``.
+
+    Returns
+    -------
+    con : mne_connectivity.Connectivity
+        The mean, which skips NaN and takes angles on the circle. For coherence and the
+        autoregressive measures it is not the pooled value of ``average=True``, and no
+        analytic threshold applies to it.
+    """
+    table = unpack(con)
+    table.require("average_epochs", needs="epochs", allows="freqs lags times")
+    table.refuse_p_values("Averaging")
+    table = table.derived(mean(table.values, 1, table.kind))
+    attrs = table.attrs | {"averaged_epochs": len(table.axes["epochs"])}
+    return replace(table, attrs=attrs, trials=None).reduced(table.values, "epochs").pack()

@@ -1,0 +1,169 @@
+"""The cluster correction against a plain flood fill."""
+
+import itertools
+import tracemalloc
+
+import mne
+import numpy as np
+import pytest
+from helpers import SFREQ, as_mne, assert_same, dense, driven, red_noise
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import ndimage, sparse, stats
+
+import mne_syncmeasures as ms
+from mne_syncmeasures.results.table import Kind, Table
+from mne_syncmeasures.stats.clusters import Clusters
+from mne_syncmeasures.stats.family import Family
+
+
+def flood_fill(z, adjacent, threshold, mirror):
+    """Return the sums of z, (seeds, targets, ...), where ``mirror`` gives a cell's twin."""
+
+    def neighbours(cell):
+        a, b, *rest = cell
+        for axis, step in itertools.product(range(len(rest)), (-1, 1)):
+            yield a, b, *rest[:axis], rest[axis] + step, *rest[axis + 1 :]
+        yield from ((c, b, *rest) for c in np.flatnonzero(adjacent[a]))
+        yield from ((a, c, *rest) for c in np.flatnonzero(adjacent[b]))
+
+    left, sums = (
+        {c for c in np.ndindex(z.shape) if c[0] != c[1] and abs(z[c]) > threshold},
+        [],
+    )
+    while left:
+        stack, total = [min(left)], 0.0
+        while stack:
+            if (cell := stack.pop()) in left:
+                twins = {cell, mirror(cell)}
+                left, total = left - twins, total + abs(z[cell])
+                stack += [
+                    n for c in twins for n in neighbours(c) if n in left and z[n] * z[c] > 0
+                ]
+        sums.append(total)
+    return sorted(sums, reverse=True)
+
+
+@settings(max_examples=40)
+@given(
+    st.sampled_from(["directed", "symmetric", "antisymmetric"]),
+    st.sampled_from(["times", "lags", "lags times", "freqs times"]),
+    st.booleans(),
+    st.integers(0, 99),
+)
+def test_the_sums_equal_a_flood_fill(symmetry, axes, joins_pairs, seed):
+    rng, axes = np.random.default_rng(seed), dict.fromkeys(axes.split(), np.arange(5.0) - 2)
+    z = rng.normal(size=(5, 5, *[5] * len(axes)))
+    adjacent = np.triu(rng.random((5, 5)) < 0.4 * joins_pairs, 1)
+    adjacent |= adjacent.T
+    if symmetry != "directed":
+        turned = np.flip(z, 2) if "lags" in axes else z
+        z = z + (1 if symmetry == "symmetric" else -1) * turned.swapaxes(0, 1)
+
+    def mirror(cell):
+        a, b, first, *rest = cell
+        return (
+            cell
+            if symmetry == "directed"
+            else (b, a, 4 - first if "lags" in axes else first, *rest)
+        )
+
+    table = Table(
+        z.reshape(25, *z.shape[2:]), axes, list("ABCDE"), None, Kind("", "", symmetry)
+    )
+    family = Family(table, "two-sided")
+    flat = family.flat(table.values)
+    clusters = Clusters(family, 1.2, adjacent if joins_pairs else None)
+    found = clusters.conclude(0 * flat, flat, abs(flat))["clusters"]
+    assert_same(abs(found["sum"]), flood_fill(z, adjacent, 1.2, mirror))
+
+
+@pytest.mark.parametrize("tail", ["upper", "lower", "two-sided"])
+def test_p_values_equal_the_definition(tail):
+    x = red_noise(7, 1, 4, 30) + 0.8 * np.sign(np.arange(30) - 20)
+    axes = dict(lags=np.arange(4.0), times=np.arange(30.0), names="ab", indices=([0], [1]))
+    test = ms.group_permutation_test(
+        [ms.TimeLagConnectivity(v, **axes) for v in x], tail=tail
+    )
+    z = stats.zscore(np.tensordot(list(itertools.product([1, -1], repeat=7)), x[:, 0], 1))
+    signs = {"upper": [1], "lower": [-1], "two-sided": [1, -1]}[tail]
+
+    def masses(z):
+        mass = np.zeros_like(z)
+        for sign in signs:
+            labels, n = ndimage.label(sign * z > stats.norm.isf(0.05 / len(signs)))
+            for label in range(1, n + 1):
+                mass[labels == label] = abs(z[labels == label].sum())
+        return mass
+
+    largest = np.array([masses(each).max() for each in z])
+    expected = (largest[:, None, None] >= masses(z[0]) - 1e-9).mean(0)
+    assert_same(test.p_values.get_data()[0], expected)
+    best, inside = (
+        test.clusters.iloc[0],
+        np.argwhere(test.cluster_numbers.get_data()[0] == 0),
+    )
+    assert (best.p, best.n_cells, best.pairs) == (expected.min(), len(inside), [("a", "b")])
+    assert_same(
+        [[best.lag_min, best.tmin], [best.lag_max, best.tmax]],
+        [inside.min(0), inside.max(0)],
+    )
+    assert_same(best["sum"], z[0][*inside.T].sum())
+
+
+def test_without_an_axis_pairs_that_share_a_node_join():
+    x = red_noise(6, 2000, memory=0.3)
+    x[1] += x[0] + x[2]
+    x[4] += x[5]
+    test = ms.surrogate_test(
+        ms.cross_correlation, as_mne(x), correction="cluster", threshold=4, rng=0
+    )
+    assert test.clusters.pairs.tolist() == [[("A", "B"), ("B", "C")], [("E", "F")]]
+    assert_same(dense(test.p_values)[[1, 0, 3], [0, 3, 3]], [0.005, 1, 1])
+
+
+def test_adjacency_is_matched_by_name():
+    epochs = ms.simulation.scalp_erp(n_epochs=10, rng=0)
+    matrix, names = mne.channels.find_ch_adjacency(epochs.info, "eeg")
+    epochs.info["bads"] = ["Cz"]
+    options = dict(correction="cluster", window=0.5, n_surrogates=9, rng=0)
+    test = ms.surrogate_test(
+        ms.cross_correlation, epochs, adjacency=(matrix, names), **options
+    )
+    kept = [names.index(name) for name in test.observed.names]
+    own = sparse.csr_array(matrix.toarray()[np.ix_(kept, kept)])
+    assert_same(
+        ms.surrogate_test(ms.cross_correlation, epochs, adjacency=own, **options).p_values,
+        test.p_values,
+    )
+    assert len(test.clusters.pairs[0]) > 10
+    with pytest.raises(ValueError, match="18 nodes.*the matrix and the names"):
+        ms.surrogate_test(ms.cross_correlation, epochs, adjacency=matrix, **options)
+
+
+def test_no_cluster_at_all_and_one_for_each_epoch():
+    options = dict(correction="cluster", n_surrogates=19, rng=0, sfreq=SFREQ)
+    test = ms.surrogate_test(ms.cross_correlation, driven(2, 300), threshold=9, **options)
+    assert test.clusters.empty and not test.significant().any()
+    x = driven(3, 2, 300)
+    test = ms.surrogate_test(
+        ms.cross_correlation,
+        x,
+        "fourier",
+        max_lag=0.04,
+        average=False,
+        threshold=4,
+        **options,
+    )
+    assert sorted(test.clusters.epoch) == [0, 1, 2] and set(test.clusters.lag_max) == {0.03}
+
+
+def test_memory_does_not_grow_with_the_permutations():
+    axes = dict(lags=np.arange(20), times=np.arange(200), names="ab", indices=([0], [1]))
+    cons, peaks = [ms.TimeLagConnectivity(v, **axes) for v in red_noise(12, 1, 20, 200)], []
+    for n in (5, 100, 500):
+        tracemalloc.start()
+        ms.group_permutation_test(cons, n_permutations=n)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 1.1 * peaks[1]
