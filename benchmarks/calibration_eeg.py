@@ -170,7 +170,7 @@ def found_in_scalp_erp(rng):
 
 
 def tables():
-    """Yield each table's name, columns and rows: a label, and runs under a true null or not."""
+    """Yield each table's name, columns and rows: a label, null runs and power runs."""
     spacings = [(0.5, 0), (0.8, 0), (0.5, 0.4), (0.8, 0.4)]
     spaced = [f"{o:.0%} overlap{', jittered' * bool(j)}" for o, j in spacings]
     rows = [
