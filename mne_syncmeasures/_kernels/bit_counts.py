@@ -15,6 +15,7 @@ from .distances import aligned
 from .instructions import (
     I32,
     I64,
+    INDICES,
     INT,
     NOTHING,
     Builder,
@@ -22,11 +23,12 @@ from .instructions import (
     Register,
     Value,
     Vector,
+    as_written,
     instruction,
     pick,
     repeated,
 )
-from .jit import Array, filling_kernel, inline
+from .jit import Array, filling_kernel, part
 from .simd import LANES
 
 #: The words that `add_looked_up` adds at once.
@@ -35,14 +37,20 @@ FAN = 16
 FAN_LEVELS = 2
 
 _words, _counts = Vector(I64, LANES), Vector(I32, 64)
-_WORDS, _INDICES = (types.uint64,), (types.uint8, types.uint16)
+_WORDS = (types.uint64,)
 
 
 def empty_planes(n_vectors: int, n_additions: int, fanned: bool) -> tuple[Array, Array]:
-    """Return planes (levels, vectors, 2, lanes), and the digit of each level's two."""
+    """Return planes (levels, vectors, 2, lanes), and the digit of each level's two.
+
+    That is -1 where no word is waiting after so many additions.
+    """
     digits = np.arange(n_additions.bit_length()).repeat(2)
+    digits[1::2][n_additions >> digits[1::2] & 1 == 0] = -1
     if fanned:
-        digits = np.concatenate([np.arange(2 * FAN_LEVELS), 2 * FAN_LEVELS + digits])
+        digits = np.concatenate(
+            [np.arange(2 * FAN_LEVELS), np.where(digits < 0, -1, 2 * FAN_LEVELS + digits)]
+        )
     planes = aligned((len(digits) // 2, n_vectors, 2, LANES), np.uint64)
     return planes, digits.reshape(-1, 2)
 
@@ -70,11 +78,10 @@ def _add_to_waiting(builder: Builder, planes: Memory, at: Value, words: Value) -
     both = planes.load(at, _words.layout), planes.load(after, _words.layout)
     total, carry = _adder(builder, *both, words)
     planes.store(at, total)
-    planes.store(after, _words.layout(None))
     return carry
 
 
-@inline
+@part
 def add(planes: Array, level: int, vector: int, words: Register, n_before: int) -> None:
     """Add words to a vector of the planes, which has had so many at this level."""
     at = (level * planes.shape[1] + vector) * 2 * LANES
@@ -85,7 +92,7 @@ def add(planes: Array, level: int, vector: int, words: Register, n_before: int) 
     _store(planes, at + LANES, words)
 
 
-@instruction(_words, _WORDS, INT, _WORDS, INT, _INDICES, INT, (INT,), INT)
+@instruction(_words, _WORDS, INT, _WORDS, INT, INDICES, INT, (INT,), INT)
 def add_looked_up(
     builder: Builder,
     planes: Memory,
@@ -131,7 +138,7 @@ def add_looked_up(
     return carry
 
 
-@instruction(NOTHING, _INDICES, INT, (INT,), INT)
+@instruction(NOTHING, INDICES, INT, (INT,), INT)
 def prefetch(
     builder: Builder, index: Memory, start: Value, offsets: Memory, first: Value
 ) -> None:
@@ -160,30 +167,37 @@ def _add_digit(builder: Builder, counts: Value, word: Value, digit: Value) -> Va
     return builder.add(counts, builder.select(is_set, weight, _counts.layout(None)))
 
 
-@instruction(NOTHING, (types.int32,), _counts)
-def _store_counts(builder: Builder, memory: Memory, counts: Value) -> None:
-    memory.store(I64(0), counts)
+@instruction(NOTHING, (types.int32,), INT, _counts, INT, INT)
+def _add_span(
+    builder: Builder, out: Memory, at: Value, counts: Value, first: Value, stop: Value
+) -> None:
+    bits = _counts.layout(list(range(64)))
+    first, stop = (repeated(builder, builder.trunc(v, I32), 64) for v in (first, stop))
+    wanted = builder.and_(
+        builder.icmp_signed(">=", bits, first), builder.icmp_signed("<", bits, stop)
+    )
+    counts = builder.select(wanted, counts, _counts.layout(None))
+    out.store(at, builder.add(out.load(at, _counts.layout), counts))
 
 
 def read_out(planes: Array, digits: Array, spans: Array, out: Array) -> None:
     """Add the counts of each word's bits to ``out``, which is flat.
 
     Row w of ``spans`` has the first and last + 1 of the bits of word w that are wanted,
-    and where in ``out`` the first goes.
+    and where in ``out`` bit 0 goes. All 64 places must exist.
     """
-    _read_out(planes, digits, spans.reshape(-1, 3), np.empty(64, np.int32), out)
+    levels, sides = np.nonzero(digits >= 0)
+    starts = levels * planes[0].size + sides * LANES
+    _read_out(planes.ravel(), starts, digits[levels, sides], spans.reshape(-1, 3), out)
 
 
 @filling_kernel
-def _read_out(planes: Array, digits: Array, spans: Array, found: Array, out: Array) -> None:
+def _read_out(
+    planes: Array, starts: Array, digits: Array, spans: Array, out: Array
+) -> None:
+    as_written()
     for w in range(len(spans)):
-        counts = _no_counts()
-        for level in range(len(planes)):
-            for side in range(2):
-                word = planes[level, w // LANES, side, w % LANES]
-                if word:
-                    counts = _add_digit(counts, word, digits[level, side])
-        _store_counts(found, counts)
-        first, place = spans[w, 0], spans[w, 2]
-        for bit in range(spans[w, 1] - first):
-            out[np.uint64(place + bit)] += found[np.uint64(first + bit)]
+        counts, at = _no_counts(), 2 * w - (w & (LANES - 1))
+        for plane in range(len(starts)):
+            counts = _add_digit(counts, planes[starts[plane] + at], digits[plane])
+        _add_span(out, spans[w, 2], counts, spans[w, 0], spans[w, 1])

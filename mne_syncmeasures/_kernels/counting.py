@@ -14,6 +14,7 @@ from .instructions import (
     Memory,
     Value,
     Vector,
+    as_written,
     instruction,
 )
 from .jit import Array, filling_kernel
@@ -92,6 +93,7 @@ def _count(
     members: Array,
     counts: Array,
 ) -> None:
+    as_written()
     n_rows, n, n_subsets, width = counts.shape
     for run in range(len(starts) - 1):
         first, size = starts[run], starts[run + 1] - starts[run]

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from .instructions import Register
-from .jit import Array, inline, kernel
+from .jit import Array, inline, kernel, part
 from .simd import LANES, add_square, keyed, load, splat, spread, store
 
 #: Starts every sum, so that the key of a zero distance is not a denormal number.
@@ -50,7 +50,7 @@ def aligned(shape: tuple[int, ...], dtype: type[np.generic]) -> Array:
     return buffer[skip : skip - 64].reshape(shape)
 
 
-@inline
+@part
 def to_adjacent(x: Array, i: int, j: int, dim: int, delay: int) -> Register:
     """Return the distances from the vector at ``x[i]`` to those from ``x[j]`` on."""
     distances = splat(TINY)

@@ -7,8 +7,20 @@ and 2c + 1 for the reverse. One distance matrix serves both.
 import numpy as np
 
 from .distances import FAR, TINY, aligned, to_adjacent
-from .jit import Array, filling_kernel
-from .simd import LANES, bits_of, keyed, lowest
+from .instructions import as_written
+from .jit import Array, filling_kernel, part
+from .simd import (
+    LANES,
+    add_square,
+    bits_of,
+    gather,
+    keyed,
+    load,
+    lowest,
+    root,
+    splat,
+    store,
+)
 from .strips import (
     DEPTH,
     MARGIN,
@@ -76,6 +88,7 @@ def _nearest(
     words: Array,
     index: Array,
 ) -> None:
+    as_written()
     n, width = index.shape[1], exact.shape[1]
     for first in range(0, len(couples), LANES):
         interleave(rough, couples, first, lanes)
@@ -98,11 +111,12 @@ def _nearest(
                 index[slot, i] = bits_of(key) & MAX_VECTORS
 
 
-@filling_kernel
+@part
 def _best_strips(
     lanes: Array, n: int, dim: int, delay: int, mask: int, cells: Array, best: Array
 ) -> None:
     """Find the two lowest strips of each row and column, labelled by their diagonal."""
+    as_written()
     for side in range(2):
         for i in range(best.shape[1]):
             for lane in range(LANES):
@@ -135,51 +149,58 @@ def squared_radii(
     ``index`` has the neighbours in every epoch, of some epochs from ``first`` on. For
     each subset and each of those, ``others`` marks the epochs that make up its radii.
     """
-    n = x.shape[1] - (dim - 1) * delay
-    sums = np.zeros((2, *others.shape[:2], n))
-    counts = np.maximum(others.sum(2), 1)
-    _moments(x, first, index, others, counts, dim, delay, np.empty((len(x), n)), *sums)
-    return (sums[0] + n_std * np.sqrt(sums[1] / counts[..., None])) ** 2 * _SLACK
+    n, width = x.shape[1] - (dim - 1) * delay, index.shape[2]
+    # Each row lists its epochs first.
+    members, counts = np.argsort(~others, kind="stable") * width, others.sum(2)
+    x, radii = np.pad(x, ((0, 0), (0, LANES))), np.zeros((*counts.shape, width))
+    distances = aligned((len(x), width), np.float64)
+    _radii(x, first, index, members, counts, dim, delay, float(n_std), distances, radii)
+    return radii[..., :n]
 
 
 @filling_kernel
-def _moments(
+def _radii(
     x: Array,
     first: int,
     index: Array,
-    others: Array,
+    members: Array,
     counts: Array,
     dim: int,
     delay: int,
-    distance: Array,
-    mean: Array,
-    scatter: Array,
+    n_std: float,
+    distances: Array,
+    radii: Array,
 ) -> None:
-    n_epochs, n = distance.shape
-    for k in range(len(index)):
+    as_written()
+    n_some, n_epochs, width = index.shape
+    for k in range(n_some):
         for other in range(n_epochs):
-            for i in range(n):
-                j, square = np.uint64(index[k, other, i]), TINY
+            for i in range(0, width, LANES):
+                a, b = (first + k) * x.shape[1] + i, other * x.shape[1]
+                at, square = (k * n_epochs + other) * width + i, splat(TINY)
                 for c in range(dim):
-                    step = np.uint64(c * delay)
-                    gap = x[first + k, np.uint64(i) + step] - x[other, j + step]
-                    square += gap * gap
-                distance[other, i] = np.sqrt(square)
-        for subset in range(len(others)):
-            for other in range(n_epochs):
-                for i in range(n if others[subset, k, other] else 0):
-                    mean[subset, k, i] += distance[other, i]
-            for i in range(n):
-                mean[subset, k, i] /= counts[subset, k]
-            for other in range(n_epochs):
-                for i in range(n if others[subset, k, other] else 0):
-                    gap = distance[other, i] - mean[subset, k, i]
-                    scatter[subset, k, i] += gap * gap
+                    neighbor = gather(x, b + c * delay, index, at)
+                    square = add_square(square, load(x, a + c * delay) - neighbor)
+                store(distances, other * width + i, root(square))
+        for subset in range(len(counts)):
+            count = counts[subset, k]
+            for i in range(0, width if count else 0, LANES):
+                mean = scatter = splat(0.0)
+                for c in range(count):
+                    mean = mean + load(distances, members[subset, k, c] + i)
+                mean = mean / splat(count)
+                for c in range(count):
+                    distance = load(distances, members[subset, k, c] + i)
+                    scatter = add_square(scatter, distance - mean)
+                radius = mean + splat(n_std) * root(scatter / splat(count))
+                at = (subset * n_some + k) * width + i
+                store(radii, at, radius * radius * splat(_SLACK))
 
 
 @filling_kernel
 def tally(index: Array, slots: Array, bins: Array, out: Array) -> None:
     """Count in ``out[t, bins[m]]`` the slots whose neighbour of vector t is m."""
+    as_written()
     for s in range(len(slots)):
         slot = slots[s]
         for t in range(len(bins)):

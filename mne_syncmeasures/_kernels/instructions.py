@@ -21,6 +21,8 @@ Register: TypeAlias = Any
 
 I32, I64 = ir.IntType(32), ir.IntType(64)
 INT, FLOAT, NOTHING = types.int64, types.float64, types.none
+#: The item types of neighbours.
+INDICES = types.uint8, types.uint16
 
 
 class Vector(types.Type):
@@ -145,3 +147,12 @@ def transposed(builder: Builder, rows: Sequence[Value]) -> list[Value]:
             rows[top] = pick(builder, low, *both)
             rows[top + half] = pick(builder, [c + half for c in low], *both)
     return rows
+
+
+@instruction(NOTHING)
+def as_written(builder: Builder) -> None:
+    """Keep LLVM from unrolling and vectorizing the loops of the calling kernel.
+
+    That gains nothing where the vectors are explicit, and takes long to compile.
+    """
+    builder.function.attributes.add("optsize")

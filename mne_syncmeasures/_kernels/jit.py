@@ -9,6 +9,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
@@ -65,3 +66,9 @@ def filling_kernel(function: _F) -> _F:
 def inline(function: _F) -> _F:
     """Compile a helper of hot loops, which must not allocate."""
     return _compile(function, forceinline=True, _nrt=False)
+
+
+def part(function: _F) -> _F:
+    """Like `inline`, and quicker to compile, for a helper that only kernels call."""
+    options = dict(forceinline=True, _nrt=False, no_cfunc_wrapper=True)
+    return register_jitable(error_model="numpy", **options)(function)

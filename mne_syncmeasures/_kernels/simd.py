@@ -8,12 +8,14 @@ import operator
 from collections.abc import Callable
 
 from llvmlite import ir
-from numba.extending import overload
+from numba.core import cgutils
+from numba.extending import lower_builtin, type_callable
 
 from .instructions import (
     FLOAT,
     I32,
     I64,
+    INDICES,
     INT,
     NOTHING,
     Builder,
@@ -47,6 +49,29 @@ def store(builder: Builder, memory: Memory, index: Value, vector: Value) -> None
 def spread(builder: Builder, memory: Memory, index: Value) -> Value:
     """Read one value into every lane."""
     return repeated(builder, memory.item(index), LANES)
+
+
+@instruction(DOUBLES, (FLOAT,), INT, INDICES, INT)
+def gather(
+    builder: Builder, memory: Memory, base: Value, index: Memory, at: Value
+) -> Value:
+    """Read the values at ``base + index[at + lane]``."""
+    vector = DOUBLES.layout(ir.Undefined)
+    for lane in range(LANES):
+        place = builder.zext(index.item(builder.add(at, I64(lane))), I64)
+        value = memory.item(builder.add(base, place))
+        vector = builder.insert_element(vector, value, I32(lane))
+    return vector
+
+
+@instruction(DOUBLES, DOUBLES)
+def root(builder: Builder, vector: Value) -> Value:
+    """Take the square root in each lane."""
+    kind = ir.FunctionType(vector.type, [vector.type])
+    name = f"llvm.sqrt.v{LANES}f64"
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, kind, name), [vector]
+    )
 
 
 @instruction(DOUBLES, FLOAT)
@@ -143,16 +168,15 @@ def first_bit(builder: Builder, word: Value) -> Value:
 
 
 def _define_operator(python_operator: Callable[..., object], name: str) -> None:
-    emitted = instruction(DOUBLES, DOUBLES, DOUBLES)(
-        lambda builder, a, b: getattr(builder, name)(a, b)
+    type_callable(python_operator)(
+        lambda _: lambda a, b: DOUBLES if a == b == DOUBLES else None
     )
-
-    def typer(a, b):  # type: ignore[no-untyped-def]  # numba compares the signatures
-        if a == DOUBLES and b == DOUBLES:
-            return lambda a, b: emitted(a, b)
-
-    overload(python_operator, jit_options={"forceinline": True})(typer)
+    lower_builtin(python_operator, DOUBLES, DOUBLES)(
+        lambda _, builder, __, values: getattr(builder, name)(*values)
+    )
 
 
 _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")

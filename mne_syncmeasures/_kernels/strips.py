@@ -24,13 +24,14 @@ from .instructions import (
     Memory,
     Value,
     Vector,
+    as_written,
     folded,
     instruction,
     pick,
     repeated,
     transposed,
 )
-from .jit import Array, filling_kernel
+from .jit import Array, part
 from .simd import LANES
 
 DEPTH = 8
@@ -232,9 +233,10 @@ def cut_windows(
         place = builder.add(place, out.shape[1])
 
 
-@filling_kernel
+@part
 def interleave(rows: Array, couples: Array, first: int, out: Array) -> None:
     """Put the rows of a group of couples into the lanes of ``out[0]`` and ``out[1]``."""
+    as_written()
     for side in range(2):
         for lane in range(LANES):
             row = couples[first + lane, side]
@@ -242,13 +244,14 @@ def interleave(rows: Array, couples: Array, first: int, out: Array) -> None:
                 out[side, t, lane] = rows[row, t]
 
 
-@filling_kernel
+@part
 def sweep(x: Array, i: int, j: int, n: int, dim: int, delay: int, out: Array) -> None:
     """Fill ``out`` with ``n`` strips, from vectors i and j of interleaved ``x`` on.
 
     The sums are those of `distances.diagonal`: a tail of one block of squares plus a
     head of the next. ``out`` needs room for one delay vector beyond the ``n`` strips.
     """
+    as_written()
     i, j = (MARGIN + i) * LANES, (x.shape[1] + MARGIN + j) * LANES
     step, span, end = delay * LANES, dim * delay * LANES, n * LANES
     phase = 0

@@ -18,8 +18,8 @@ from . import bit_counts
 from .bit_counts import FAN, FAN_LEVELS, add, add_looked_up, load_words, prefetch
 from .distances import FAR, aligned, to_adjacent
 from .ensemble import whole_lanes
-from .instructions import Register
-from .jit import Array, filling_kernel, inline
+from .instructions import Register, as_written
+from .jit import Array, filling_kernel, part
 from .simd import LANES, at_most, first_bit, spread
 from .strips import (
     DEPTH,
@@ -169,8 +169,9 @@ def count(
     n_vectors = -(-n // WORD) * (whole_lanes(n) + WORD) if summed else 0
     sums, sum_digits = bit_counts.empty_planes(n_vectors, n_groups, False)
     _count(seed, rows, buffers, buffers.table.view(np.uint64), max_lag, planes, sums)
-    counts = np.zeros((n_rows, n, 2 * max_lag + 1), np.int32)
-    bit_counts.read_out(planes, digits, _spans(n_rows, n, max_lag), counts.ravel())
+    flat = np.zeros(n_rows * n * (2 * max_lag + 1) + 2 * 64, np.int32)
+    bit_counts.read_out(planes, digits, _spans(n_rows, n, max_lag), flat)
+    counts = flat[64:-64].reshape(n_rows, n, -1)
     return counts, _inside(sums, sum_digits, n) if summed else np.empty(0)
 
 
@@ -183,7 +184,8 @@ def _spans(n_rows: int, n: int, max_lag: int) -> Array:
     first, stop = np.clip(-counter, 0, 64), np.clip(n_lags - counter, 0, 64) * (t < n)
     spans = np.empty((n_words, n_rows, len(t), 3), int)
     spans[..., 0], spans[..., 1] = first, stop
-    spans[..., 2] = (np.arange(n_rows)[:, None] * n + t) * n_lags + counter + first
+    places = (np.arange(n_rows)[:, None] * n + t) * n_lags + counter
+    spans[..., 2] = 64 + places * (first < stop)
     blocks = np.split(spans, range(n_times, len(t), n_times), 2)
     return np.concatenate([block.reshape(-1, 3) for block in blocks])
 
@@ -211,6 +213,7 @@ def _count(
     sums: Array,
 ) -> None:
     """Fill the table for each group of couples, and add it to ``sums`` and ``planes``."""
+    as_written()
     n, width = seed.radii.shape[1] - 2 * MARGIN, rows.neighbors.shape[2]
     _, depth, n_diagonals, _ = words.shape
     for group in range(len(seed.doubts)):
@@ -225,23 +228,26 @@ def _count(
         _add_rows(rows, group, n, max_lag, buffers, planes)
 
 
-@inline
+@part
 def _add_rows(
     rows: _Rows, group: int, n: int, max_lag: int, buffers: _Buffers, planes: Array
 ) -> None:
     """Count the windows that each row points to, for a few target times at a time."""
+    as_written()
     index, starts, offsets, orders, n_words, n_times = rows
     table, windows, width, vector = buffers.table, buffers.windows, index.shape[2], 0
     for top in range(0, width, n_times):
         length = n_times if top + n_times < width else width - top
         for word in range(n_words):
             bit = buffers.margin * WORD + top - max_lag + 64 * word
-            for place in range(0, width + length, LANES):
+            for side in range(2):
                 # A neighbour e later is on diagonal e, or on -e of the other side.
-                e = place - top - length
-                cut_windows(table, WORD + n + e, 1, bit, 0, windows, place)
-                other, below = table.shape[1] * WORD + bit + e, LANES * windows.shape[1]
-                cut_windows(table, WORD + n - e, -1, other, 1, windows, below + place)
+                sign, first = 1 - 2 * side, side * LANES * windows.shape[1] + top + length
+                for e in range(-top - length, width - top, LANES):
+                    at = bit + side * (table.shape[1] * WORD + e)
+                    cut_windows(
+                        table, WORD + n + sign * e, sign, at, side, windows, first + e
+                    )
             for row in range(len(starts)):
                 # Shuffled slots lie all over the memory.
                 ahead = row + 2 if row + 2 < len(starts) else row
@@ -267,19 +273,20 @@ def _add_rows(
                     vector += 1
 
 
-@inline
+@part
 def _limits(limits: Array, at: int, side: int) -> Register:
     """Read those of a strip: of its columns for side 1, or else of its row."""
     return load_strip(limits, at) if side else load_for_each_diagonal(limits, at)
 
 
-@inline
+@part
 def _fill(seed: _Seed, group: int, buffers: _Buffers) -> None:
     """Set the bit of each cell inside the radius, for one group of couples.
 
     A rough distance sets its bit if it is below the lower limit. Where one is only just
     above that, the cells between the two limits are computed exactly.
     """
+    as_written()
     lanes, low, high, cells, table, margin, _ = buffers
     n, first, couples = low.shape[1] - 2 * MARGIN, group * LANES, seed.couples
     interleave(seed.rough, couples, first, lanes)
@@ -291,8 +298,8 @@ def _fill(seed: _Seed, group: int, buffers: _Buffers) -> None:
             start = top if top + d + DEPTH > 0 else 1 - DEPTH - d
             stop = bottom if bottom + d < n else n - d
             sweep(lanes, start, start + d, stop - start, seed.dim, seed.delay, cells)
-            for part in range(2 * (start // WORD), 2 * ((stop - 1) // WORD + 1)):
-                side, word = part & 1, part >> 1
+            for piece in range(2 * (start // WORD), 2 * ((stop - 1) // WORD + 1)):
+                side, word = piece & 1, piece >> 1
                 begin = word * WORD if word * WORD > start else start
                 end = (word + 1) * WORD if (word + 1) * WORD < stop else stop
                 limits = (MARGIN + side * (low.shape[1] + d)) * LANES

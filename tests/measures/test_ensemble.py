@@ -135,7 +135,8 @@ def test_the_simulated_erp_is_found_at_its_time_and_lag():
 
 
 def test_visual_erp_all_pairs_saved_and_read(visual_epochs, tmp_path):
-    ms.ensemble_synchronization(visual_epochs, max_lag=0.1).save(tmp_path / "t.nc")
+    with pytest.warns(RuntimeWarning, match="demean=True|leaves out 1 of the 3160"):
+        ms.ensemble_synchronization(visual_epochs, max_lag=0.1).save(tmp_path / "t.nc")
     con = ms.read_connectivity(tmp_path / "t.nc")
     assert dense(con).shape == (30, 30, 27, 132)
     values = dense(ms.at_lag(con, 0))[con.names.index("Fz"), con.names.index("Cz")]
