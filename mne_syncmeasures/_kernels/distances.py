@@ -11,7 +11,7 @@ import numpy as np
 
 from .instructions import Register
 from .jit import Array, inline, kernel, part
-from .simd import LANES, add_square, keyed, load, splat, spread, store
+from .simd import LANES, add_square, load, splat, spread, store
 
 #: Starts every sum, so that the key of a zero distance is not a denormal number.
 TINY = 1e-300
@@ -96,33 +96,3 @@ def diagonal(
                 head = add_square(head, load(x, a) - load(y, other))
                 store(out, at, load(out, at) + head)
                 at, a, other = at + dx, a + dx, other + dy
-
-
-@kernel
-def row_keys(
-    x: Array, dim: int, delay: int, theiler: int, horizon: int, start: int, stop: int
-) -> Array:
-    """Return the keys from vectors ``start:stop`` to those within the horizon.
-
-    Column c of row i is vector ``max(0, i - horizon + 1) + c``. Vectors that are
-    not admissible get infinity.
-    """
-    n = x.size - (dim - 1) * delay
-    mask, width = index_mask(n), min(n, 2 * horizon - 1)
-    padded = np.concatenate((x, np.zeros(LANES)))
-    keys = np.empty((stop - start, width))
-    row = vector_buffer(width // LANES + 1)
-    for i in range(start, stop):
-        first, last = max(0, i - horizon + 1), min(n, i + horizon)
-        for j in range(first, last, LANES):
-            distance = splat(TINY)
-            for c in range(0, dim * delay, delay):
-                difference = splat(padded[i + c]) - load(padded, j + c)
-                distance = add_square(distance, difference)
-            store(row, j - first, keyed(distance, mask, j))
-        row[last - first :] = np.inf
-        row[max(first, i - theiler) - first : i + theiler + 1 - first] = np.inf
-        target = keys[i - start]
-        for c in range(width):
-            target[c] = row[c]
-    return keys

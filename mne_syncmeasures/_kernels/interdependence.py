@@ -1,15 +1,14 @@
-"""S, H, N, M, L and the synchronization likelihood, from neighbours.
+"""S, H, N and M, from neighbours.
 
 At a lag, the target's vector is ``lag`` later than the seed's, and its neighbours are
 moved back by as much. Those that leave the signal are dropped, and the seed's own
-neighbours are cut to the same number, which keeps S, M and L at or below 1.
+neighbours are cut to the same number, which keeps S and M at or below 1.
 """
 
 import numpy as np
 
-from .distances import row_keys
 from .jit import Array, inline, kernel
-from .simd import LANES, add_square, load, popcount, splat, total
+from .simd import LANES, add_square, load, splat, total
 
 METHODS = ("S", "H", "N", "M")
 _S, _H, _N, _M = range(4)
@@ -101,95 +100,3 @@ def interdependence(
                 if not resolved:
                     out[0] = summed / count
     return result
-
-
-@inline
-def n_admissible(i: int, n: int, theiler: int, horizon: int) -> int:
-    """Count the j with theiler < |i - j| < horizon."""
-    before, after = min(i, horizon - 1), min(n - 1 - i, horizon - 1)
-    return max(0, before - theiler) + max(0, after - theiler)
-
-
-@kernel
-def _rank_terms(
-    keys: Array,
-    ordered: Array,
-    start: int,
-    neighbors: Array,
-    first: int,
-    lags: Array,
-    theiler: int,
-) -> Array:
-    n = keys.shape[1]
-    terms = np.full((len(neighbors), len(lags), len(keys)), np.nan)
-    for row in range(len(keys)):
-        i, mine, ladder = start + row, keys[row], ordered[row]
-        chance = (n_admissible(i, n, theiler, n) + 1) / 2
-        for target in range(len(neighbors)):
-            for place, lag in enumerate(lags):
-                ranks, left = 0, 0
-                for c in range(neighbors.shape[2] if 0 <= i + lag < n else 0):
-                    j = neighbors[target, i + lag - first, c] - lag
-                    if 0 <= j < n:
-                        ranks += np.searchsorted(ladder, mine[j]) + 1
-                        left += 1
-                if left:
-                    best = (left + 1) / 2
-                    terms[target, place, row] = (chance - ranks / left) / (chance - best)
-    return terms
-
-
-def rank_terms(
-    x: Array,
-    neighbors: Array,
-    first: int,
-    rows: slice,
-    dim: int,
-    delay: int,
-    theiler: int,
-    lags: Array,
-) -> Array:
-    """Return the terms of L as (targets, lags, rows). One sort serves every target.
-
-    ``neighbors`` holds those of the targets' vectors from ``first`` on.
-    """
-    keys = row_keys(x, dim, delay, theiler, x.size, rows.start, rows.stop)
-    return _rank_terms(keys, np.sort(keys), rows.start, neighbors, first, lags, theiler)
-
-
-@kernel
-def n_recurrences(n: int, theiler: int, horizon: int, p_ref: float) -> Array:
-    """Return how many vectors make up the nearest fraction, for each vector."""
-    counts = np.empty(n, np.int64)
-    for i in range(n):
-        counts[i] = max(1, np.rint(p_ref * n_admissible(i, n, theiler, horizon)))
-    return counts
-
-
-def recurrences(
-    x: Array, rows: slice, counts: Array, dim: int, delay: int, theiler: int, horizon: int
-) -> Array:
-    """Return (channels, rows, words): a bit for each of a vector's nearest."""
-    most, mine = counts[rows].max(), counts[rows, None] - 1
-    width = min(len(counts), 2 * horizon - 1)
-    bits = np.zeros((len(x), len(mine), -(-width // 64) * 8), np.uint8)
-    for signal, out in zip(x, bits):
-        keys = row_keys(signal, dim, delay, theiler, horizon, rows.start, rows.stop)
-        lowest = np.sort(np.partition(keys, most - 1)[:, :most])
-        packed = np.packbits(keys <= np.take_along_axis(lowest, mine, 1), axis=1)
-        out[:, : packed.shape[1]] = packed
-    return bits.view(np.int64)
-
-
-@kernel
-def count_shared(x: Array, y: Array, seeds: Array, targets: Array) -> Array:
-    """Count the bits that two channels share, as (pairs, rows)."""
-    shared = np.empty((len(seeds), x.shape[1]))
-    for pair in range(len(seeds)):
-        a, b = x[seeds[pair]], y[targets[pair]]
-        for row in range(len(a)):
-            count = 0
-            for word in range(a.shape[1]):
-                count += popcount(a[row, word] & b[row, word])
-            shared[pair, row] = count
-    return shared

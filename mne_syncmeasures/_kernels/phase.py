@@ -5,7 +5,6 @@ are (channels, batches, samples). A sample without a phase is 0 or NaN respectiv
 """
 
 import numpy as np
-from scipy import fft
 
 from .jit import Array, inline, kernel, summing_kernel
 
@@ -108,95 +107,3 @@ def angles(z: Array) -> Array:
 def unwrapped(z: Array) -> Array:
     """Return phases that go on rising along the last axis, NaN where there is none."""
     return np.where(z == 0, np.nan, np.unwrap(np.angle(z)))
-
-
-# The orders (m, l) of Rosenblum and Pikovsky's terms exp(i(m φx + l φy)).
-_HALF = np.array([(1, 0), (2, 0), (3, 0), (0, 1), (0, 2), (0, 3), (1, 1), (1, -1)])
-_TERMS = np.concatenate([[(0, 0)], _HALF, -_HALF])
-# The normal equations hold only the sums of the terms' quotients, many of them alike.
-_QUOTIENTS = (_TERMS[None] - _TERMS[:, None]).reshape(-1, 2)
-_MIRRORED = _QUOTIENTS @ [100, 1] < 0
-_MOMENTS, _PLACES = np.unique(
-    np.where(_MIRRORED[:, None], -_QUOTIENTS, _QUOTIENTS), axis=0, return_inverse=True
-)
-N_TERMS = len(_TERMS)
-
-
-def _harmonics(phase: Array) -> Array:
-    """Return exp(i h φ) for h = 0 to 6, then -6 to -1, so that row h is harmonic h."""
-    rows = np.empty((13, len(phase)), complex)
-    rows[0], rows[1] = 1, np.exp(1j * phase)
-    for h in range(2, 7):
-        np.multiply(rows[h - 1], rows[1], out=rows[h])
-    np.conjugate(rows[6:0:-1], out=rows[7:])
-    return rows
-
-
-def _fit(moments: Array, projections: Array) -> Array:
-    """Solve the normal equations, along the last axis."""
-    gram = moments[..., _PLACES.ravel()]
-    gram = np.where(_MIRRORED, gram.conj(), gram).reshape(-1, N_TERMS, N_TERMS)
-    # Locked phases make terms alike; the ridge keeps the fit defined.
-    gram += 1e-10 * gram[0, 0, 0].real * np.eye(N_TERMS)
-    return np.linalg.solve(gram, projections[..., None])[..., 0]
-
-
-def _both_known(x: Array, y: Array) -> tuple[Array, Array]:
-    known = ~np.isnan(x + y)
-    return x[known], y[known]
-
-
-def directionality(x: Array, y: Array, seeds: Array, targets: Array) -> Array:
-    """Return the index d and the phase coherence, as (pairs, batches, 2)."""
-    result = np.full((len(seeds), x.shape[1], 2), np.inf)
-    for pair, batch in np.ndindex(result.shape[:2]):
-        a, b = _both_known(x[seeds[pair], batch], y[targets[pair], batch])
-        turns = max(a[-1] - a[0], b[-1] - b[0]) / _TURN if len(a) else 0
-        if turns < 3 or len(a) < 3 * N_TERMS:
-            continue
-        tau = round((len(a) - 1) / turns)
-        steps = np.array([a[tau:] - a[:-tau], b[tau:] - b[:-tau]])
-        steps -= steps.mean(axis=1, keepdims=True)
-        first, second = _harmonics(a[:-tau]), _harmonics(b[:-tau])
-        moments = first[:7] @ second.T
-        projections = ((first[_TERMS[:9, 0]] * second[_TERMS[:9, 1]]) @ steps.T).T
-        projections = np.hstack([projections.conj(), projections[:, 1:]])
-        power = np.abs(_fit(moments[*_MOMENTS.T], projections)) ** 2
-        on_x, on_y = np.sqrt([power[0] @ _TERMS[:, 1] ** 2, power[1] @ _TERMS[:, 0] ** 2])
-        if on_x + on_y > 1e-9:
-            result[pair, batch, 0] = (on_y - on_x) / (on_x + on_y)
-        result[pair, batch, 1] = abs(moments[1, -1]) / moments[0, 0].real
-    return result
-
-
-def delays(x: Array, y: Array, seeds: Array, targets: Array, max_lag: int) -> Array:
-    """Return the best-fitting delay in samples, as (pairs, batches).
-
-    Every delay fits the same samples of y, and each sum in the normal equations is a
-    cross-correlation of two harmonics, so the FFT gives it for all delays at once.
-    """
-    result = np.full((len(seeds), x.shape[1]), np.inf)
-    for pair, batch in np.ndindex(result.shape):
-        a, b = _both_known(x[seeds[pair], batch], y[targets[pair], batch])
-        if len(a) < max_lag + 3 * N_TERMS:
-            continue
-        steps = np.diff(b[max_lag:])
-        steps -= steps.mean()
-        if np.abs(steps).max() < 1e-9:
-            continue
-        n_fft, own = fft.next_fast_len(len(a)), _harmonics(b[max_lag:-1])
-        early = fft.fft(_harmonics(a[:-1])[:7], n_fft)
-        late = fft.ifft(
-            np.vstack([own, own[[0, 1, 2, 3, -1]] * steps]), n_fft, norm="forward"
-        )
-        rows = np.concatenate([_MOMENTS[:, 0], _TERMS[:9, 0]])
-        columns = np.concatenate([_MOMENTS[:, 1] % 13, 13 + _TERMS[:9, 1] % 5])
-        sums = np.array(
-            [fft.ifft(early[r] * late[c])[max_lag::-1] for r, c in zip(rows, columns)]
-        ).T
-        moments, half = np.split(sums, [len(_MOMENTS)], axis=1)
-        projections = np.hstack([half.conj(), half[:, 1:]])
-        result[pair, batch] = np.vecdot(
-            projections, _fit(moments, projections)
-        ).real.argmax()
-    return result

@@ -106,10 +106,22 @@ def add_square(builder: Builder, total: Value, vector: Value) -> Value:
     return builder.fadd(total, square, flags=["contract"])
 
 
+@instruction(DOUBLES, DOUBLES, DOUBLES, DOUBLES)
+def add_product(builder: Builder, total: Value, a: Value, b: Value) -> Value:
+    """Take ``total + a * b``, in one instruction where there is one."""
+    return builder.fadd(total, builder.fmul(a, b, flags=["contract"]), flags=["contract"])
+
+
 @instruction(FLOAT, DOUBLES)
 def total(builder: Builder, vector: Value) -> Value:
     """Add the lanes up."""
     return builder.extract_element(folded(builder, vector, 1, builder.fadd), I32(0))
+
+
+@instruction(FLOAT, DOUBLES)
+def first_lane(builder: Builder, vector: Value) -> Value:
+    """Return the first lane."""
+    return builder.extract_element(vector, I32(0))
 
 
 @instruction(FLOAT, DOUBLES)

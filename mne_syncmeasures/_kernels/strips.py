@@ -45,11 +45,11 @@ MARGIN = 8
 
 _UNIT = 2.0**-24
 #: Starts every sum. It is more than underflow can lose.
-_FLOOR = 2.0**-100
+FLOOR = 2.0**-100
 
 _FLOATS = ir.VectorType(ir.FloatType(), STRIP)
-_strip, _lanes = Vector(I32, STRIP), Vector(I32, LANES)
-_SINGLES = (types.float32,)
+STRIPS, _lanes = Vector(I32, STRIP), Vector(I32, LANES)
+SINGLES = (types.float32,)
 
 
 def with_margins(x: Array, dtype: type[np.floating], value: float) -> Array:
@@ -69,7 +69,7 @@ def blur(x: Array, dim: int, delay: int) -> tuple[Array, float]:
     """
     n, squares = x.shape[1] - (dim - 1) * delay, x * x
     norms = np.sqrt(sum(squares[:, c * delay : c * delay + n] for c in range(dim)))
-    return 2.1 * _UNIT * norms + 2 * _FLOOR**0.5, (0.55 * dim + 5) * _UNIT
+    return 2.1 * _UNIT * norms + 2 * FLOOR**0.5, (0.55 * dim + 5) * _UNIT
 
 
 def _least(builder: Builder, a: Value, b: Value) -> Value:
@@ -80,36 +80,36 @@ def _for_each_diagonal(builder: Builder, lanes: Value) -> Value:
     return pick(builder, list(range(LANES)) * DEPTH, lanes)
 
 
-@instruction(_strip, types.float32)
+@instruction(STRIPS, types.float32)
 def filled(builder: Builder, value: Value) -> Value:
     """Put one value in every cell."""
     return repeated(builder, builder.bitcast(value, I32), STRIP)
 
 
-@instruction(_strip, _SINGLES, INT)
+@instruction(STRIPS, SINGLES, INT)
 def load_strip(builder: Builder, memory: Memory, index: Value) -> Value:
     """Read ``STRIP`` values."""
-    return memory.load(index, _strip.layout)
+    return memory.load(index, STRIPS.layout)
 
 
-@instruction(_strip, _SINGLES, INT)
+@instruction(STRIPS, SINGLES, INT)
 def load_for_each_diagonal(builder: Builder, memory: Memory, index: Value) -> Value:
     """Read ``LANES`` values, and repeat them."""
     return _for_each_diagonal(builder, memory.load(index, _lanes.layout))
 
 
-@instruction(NOTHING, _SINGLES, INT, _strip)
+@instruction(NOTHING, SINGLES, INT, STRIPS)
 def _store(builder: Builder, memory: Memory, index: Value, strip: Value) -> None:
     memory.store(index, strip)
 
 
-@instruction(NOTHING, _SINGLES, INT, _strip)
+@instruction(NOTHING, SINGLES, INT, STRIPS)
 def _add_to(builder: Builder, memory: Memory, index: Value, strip: Value) -> None:
     total = builder.fadd(memory.load(index, _FLOATS), builder.bitcast(strip, _FLOATS))
     memory.store(index, total)
 
 
-@instruction(_strip, _strip, _SINGLES, INT, _SINGLES, INT)
+@instruction(STRIPS, STRIPS, SINGLES, INT, SINGLES, INT)
 def _add_squares(
     builder: Builder, sums: Value, a: Memory, i: Value, b: Memory, j: Value
 ) -> Value:
@@ -117,29 +117,29 @@ def _add_squares(
     gaps = builder.fsub(own, b.load(j, _FLOATS))
     squares = builder.fmul(gaps, gaps, flags=["contract"])
     total = builder.fadd(builder.bitcast(sums, _FLOATS), squares, flags=["contract"])
-    return builder.bitcast(total, _strip.layout)
+    return builder.bitcast(total, STRIPS.layout)
 
 
-@instruction(_lanes, _strip)
+@instruction(_lanes, STRIPS)
 def least_of(builder: Builder, strip: Value) -> Value:
     """Take the minimum over the diagonals."""
     return folded(builder, strip, LANES, partial(_least, builder))
 
 
-@instruction(_lanes, _strip)
+@instruction(_lanes, STRIPS)
 def first_of(builder: Builder, strip: Value) -> Value:
     """Take the first diagonal."""
     return pick(builder, range(LANES), strip)
 
 
-@instruction(_strip, _strip, _strip)
+@instruction(STRIPS, STRIPS, STRIPS)
 def slide(builder: Builder, columns: Value, strip: Value) -> Value:
     """Move the minima of the columns on by one step, and include a strip in them."""
     places = [*range(LANES, STRIP), *range(2 * STRIP - LANES, 2 * STRIP)]
     return _least(builder, pick(builder, places, columns, strip), strip)
 
 
-@instruction(NOTHING, _SINGLES, INT, _lanes, INT, INT)
+@instruction(NOTHING, SINGLES, INT, _lanes, INT, INT)
 def keep_two(
     builder: Builder, best: Memory, at: Value, cells: Value, mask: Value, label: Value
 ) -> None:
@@ -153,20 +153,20 @@ def keep_two(
     best.store(after, _least(builder, loser, second))
 
 
-@instruction(_strip, _strip, _strip)
+@instruction(STRIPS, STRIPS, STRIPS)
 def excess(builder: Builder, cells: Value, limits: Value) -> Value:
     """Count the single-precision numbers from each limit up to its cell."""
     return builder.sub(cells, limits)
 
 
-@instruction(_strip, _strip, _strip)
+@instruction(STRIPS, STRIPS, STRIPS)
 def shift_in_signs(builder: Builder, bits: Value, excesses: Value) -> Value:
     """Append a bit to each word: 1 where the cell is below its limit."""
-    signs = builder.lshr(excesses, _strip.layout([31] * STRIP))
-    return builder.or_(builder.shl(bits, _strip.layout([1] * STRIP)), signs)
+    signs = builder.lshr(excesses, STRIPS.layout([31] * STRIP))
+    return builder.or_(builder.shl(bits, STRIPS.layout([1] * STRIP)), signs)
 
 
-@instruction(_lanes, _lanes, _strip)
+@instruction(_lanes, _lanes, STRIPS)
 def tightest(builder: Builder, so_far: Value, excesses: Value) -> Value:
     """Keep the least excess that is not negative."""
     least = folded(builder, excesses, LANES, partial(_least, builder))
@@ -181,14 +181,14 @@ def any_below(builder: Builder, excesses: Value, limit: Value) -> Value:
     return builder.zext(builder.bitcast(below, ir.IntType(LANES)), I64)
 
 
-@instruction(INT, _strip, _strip, _strip)
+@instruction(INT, STRIPS, STRIPS, STRIPS)
 def between(builder: Builder, low: Value, cells: Value, high: Value) -> Value:
     """Return a word whose bits mark the cells with ``low <= cell <= high``."""
     above = builder.icmp_signed(">=", cells, low)
     return builder.bitcast(builder.and_(above, builder.icmp_signed("<=", cells, high)), I64)
 
 
-@instruction(NOTHING, (types.uint32,), INT, _strip, INT)
+@instruction(NOTHING, (types.uint32,), INT, STRIPS, INT)
 def store_words(
     builder: Builder, table: Memory, at: Value, bits: Value, shift: Value
 ) -> None:
@@ -258,7 +258,7 @@ def sweep(x: Array, i: int, j: int, n: int, dim: int, delay: int, out: Array) ->
     while phase < step and phase < end:
         start = phase
         while start < end:
-            tail, t = filled(_FLOOR), start + span
+            tail, t = filled(FLOOR), start + span
             while t > start:
                 t -= step
                 tail = _add_squares(tail, x, i + t, x, j + t)

@@ -9,6 +9,7 @@ import numpy as np
 from .. import _checks as checks
 from .._kernels import interdependence as kernels
 from .._kernels.neighbors import padded_vectors
+from .._kernels.ranks import rank_terms
 from .._pipeline.analysis import Analysis
 from .._pipeline.estimator import Chunk, Direct, Pairs, Values
 from .._pipeline.jobs import Jobs
@@ -20,7 +21,7 @@ from ..results.table import Kind
 from ._neighbors import find_neighbors
 
 _METHODS = (*kernels.METHODS, "L")
-_RANK_CELLS = 2**20
+_RANK_CELLS = 2**23
 
 
 @measure
@@ -207,7 +208,7 @@ class _Interdependence(Direct[_States]):
         plan = [(mine, rows) for mine in groups for rows in blocks]
         sums = np.zeros((len(seeds), len(lags), n if axes.resolved_by else 1))
         counts = np.zeros_like(sums)
-        results = jobs.map(kernels.rank_terms, (task(*p) for p in plan), len(plan), "Ranks")
+        results = jobs.map(rank_terms, (task(*p) for p in plan), len(plan), "Ranks")
         for terms, (mine, rows) in zip(results, plan):
             if axes.resolved_by:
                 sums[mine, :, rows], counts[mine, :, rows] = terms, 1

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _checks as checks
-from .._kernels import interdependence as kernels
+from .._kernels import recurrences as kernels
 from .._pipeline.analysis import Analysis
 from .._pipeline.estimator import Chunk, Direct, Pairs, Values
 from .._pipeline.jobs import Jobs
@@ -17,7 +17,8 @@ from .._pipeline.traits import Axes, Needs, Traits
 from .._typing import Array, Data, Indices, Picks, Verbose
 from ..results.table import Kind
 
-_BLOCK_CELLS = 2**18
+#: The cells of all channels in one task.
+_BLOCK_CELLS = 2**27
 #: Up to this many cells per channel, the table of bits is kept as a feature.
 _KEPT_CELLS = 2**20
 
@@ -148,7 +149,8 @@ class _Likelihood(Direct[_Recurrences]):
         if x.bits is not None and y.bits is not None:
             parts = iter([kernels.count_shared(x.bits, y.bits, seeds, targets) / x.counts])
         else:
-            size = max(1, _BLOCK_CELLS // min(n, 2 * horizon))
+            n_channels = len(x.signals) * (1 if y is x else 2) + len(seeds) // 64
+            size = max(1, _BLOCK_CELLS // (min(n, 2 * horizon) * n_channels))
             blocks = [slice(start, min(n, start + size)) for start in range(0, n, size)]
             other = None if y is x else y.signals
             tasks = ((x.signals, other, x.counts, seeds, targets, b) for b in blocks)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._kernels import phase as kernels
+from .._kernels import phase_model as kernels
+from .._kernels.phase import unwrapped
 from .._pipeline.analysis import Analysis
 from .._pipeline.estimator import Chunk, Direct, Pairs, Values
 from .._pipeline.event_source import Events
@@ -206,7 +207,8 @@ class _PhaseModel(PhaseEstimator[Array, Values], Direct[Array]):
         return super().working_bytes(n_channels, n_epochs, n_times) + 1200.0 * n_times
 
     def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[Array]:
-        return (kernels.unwrapped(z).swapaxes(0, 1) for (z,) in self.signals(chunk))
+        describe = unwrapped if self.longest else kernels.with_phasors
+        return (describe(z.swapaxes(0, 1)) for (z,) in self.signals(chunk))
 
     def pairs(self, x: Array, y: Array, pairs: Pairs, jobs: Jobs) -> Values:
         seeds, targets, _ = pairs
@@ -216,7 +218,7 @@ class _PhaseModel(PhaseEstimator[Array, Values], Direct[Array]):
                 kernels.delays, (x,), (y,), seeds, targets, seconds, self.longest
             )
             return self.by_band([found / self.sfreq])
-        seconds = x[0].size * 2e-7 + x.shape[1] * 1e-4
+        seconds = x[0].size * 5e-9 + x.shape[1] * 5e-5
         found = jobs.map_pairs(kernels.directionality, (x,), (y,), seeds, targets, seconds)
         if np.any(np.isfinite(found[..., 1]) & (found[..., 1] > _LOCKED)):
             jobs.warn(
