@@ -1,7 +1,7 @@
 """The types of the public API."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import (
     TYPE_CHECKING,
     Any,
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 Array: TypeAlias = NDArray[Any]
-Data: TypeAlias = BaseRaw | BaseEpochs | Array
+Data: TypeAlias = BaseRaw | BaseEpochs | Array | Iterable[Array]
 Channels: TypeAlias = str | int | Sequence[str | int] | Array
 Picks: TypeAlias = Channels | slice | None
 Indices: TypeAlias = tuple[Channels, Channels] | None

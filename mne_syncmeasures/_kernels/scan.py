@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .jit import Array, inline, summing_kernel
+from .jit import Array, inline, kernel, summing_kernel
 
 
 @summing_kernel
@@ -54,3 +54,33 @@ def has_dropout(x: Array, start: int, stop: int, tolerance: Array) -> bool:
             if n_flat > 1:
                 return True
     return False
+
+
+@kernel
+def follow_runs(
+    x: Array,
+    start: int,
+    first: int,
+    last: int,
+    tolerance: Array,
+    runs: Array,
+    counts: Array,
+) -> None:
+    """Go on counting runs of equal samples; see `_pipeline.stretches` for the state."""
+    for channel in range(len(x)):
+        own, limit = counts[channel], tolerance[channel]
+        for epoch in range(x.shape[1]):
+            value, length = runs[channel, epoch, 0], int(runs[channel, epoch, 1])
+            samples, n_runs, longest = (
+                x[channel, epoch, first - start : last - start],
+                0,
+                own[2],
+            )
+            for t in range(len(samples)):
+                goes_on = (length > 0) & (abs(samples[t] - value) <= limit)
+                value, length = samples[t], length * goes_on + 1
+                n_runs += not goes_on
+                if length > longest:
+                    longest, own[2], own[3], own[4] = length, length, epoch, first + t
+            runs[channel, epoch, 0], runs[channel, epoch, 1] = value, length
+            own[0], own[1] = own[0] + len(samples), own[1] + n_runs

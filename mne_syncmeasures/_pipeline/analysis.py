@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import mne
+
 from .._typing import Array
 from . import memory
 from .estimator import Estimator
@@ -35,6 +37,12 @@ class Analysis:
             raise ValueError(
                 f"With max_lag and {timed_by} the result is always averaged over "
                 "epochs. Leave out average=False, or one of the two."
+            )
+        given = set(self.estimator.traits.scope.given)
+        if request.heeded is not None and not given <= set(request.nodes):
+            raise ValueError(
+                "reject_by_annotation='picked' would ignore the annotations of the given "
+                "channels. Add them to picks."
             )
         needs = self.estimator.traits.needs
         if request.window and request.window < needs.samples:
@@ -103,6 +111,10 @@ class Analysis:
         working = self._working_bytes(result) + (copies - 1) * result
         n_samples = len(self.channels) * n_epochs * (request.stop - request.start)
         working += _ROW_BYTES * shape[0] + loaded * 48.0 * n_samples
+        if isinstance(data := request.source.data, mne.BaseEpochs):
+            # The channels are copied out, and lazy Epochs are first read whole.
+            n_rows = len(self.channels) + len(data.ch_names) * (not data.preload)
+            working += 8.0 * n_rows * n_epochs * request.source.n_times
         ways_out = {
             "fewer channels or pairs (picks, indices)": True,
             "a shorter time (tmin, tmax, or decimated data)": True,

@@ -26,12 +26,20 @@ def pick(source: Source, picks: Picks) -> list[int]:
         if len(set(positions)) < len(positions):
             raise ValueError("picks holds a channel twice. Name each one once.")
         return positions
-    probe = mne.EvokedArray(np.zeros((len(names), 1)), source.info, verbose="error")
+    # MNE takes a list of types, but "data" and "all" only alone.
+    picked = {name for group in wanted for name in _of_group(source.info, group)}
+    return [position for position, name in enumerate(names) if name in picked]
+
+
+def _of_group(info: mne.Info, group: str) -> list[str]:
+    probe = mne.EvokedArray(np.zeros((info["nchan"], 1)), info, verbose="error")
     try:
-        probe.pick(list(wanted), exclude="bads", verbose="error")
-    except ValueError:
+        probe.pick(group, exclude="bads", verbose="error")
+    except ValueError:  # the group is known, so it has no good channel
         return []
-    return [names.index(name) for name in probe.ch_names]
+    # Reference sensors see the room, not the brain.
+    types = zip(probe.ch_names, probe.get_channel_types())
+    return [name for name, kind in types if kind != "ref_meg" or group in ("all", kind)]
 
 
 def nodes_and_pairs(

@@ -49,7 +49,7 @@ class Chunk(NamedTuple):
             if flat.any():
                 # The values are discarded. Noise spares every kernel the special case.
                 noise = np.random.default_rng(0).normal(size=segment.shape)
-                segment = np.where(flat[:, None], noise, segment)
+                segment = np.where(flat, noise.T, segment.T).T.copy()
             yield segment
 
 

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as checks
 from .._typing import Array
+from .clocks import zero_times
 from .source import Samples, Source
 
 Train: TypeAlias = Mapping[str, ArrayLike]
@@ -114,7 +115,6 @@ def _samples(source: Source, times: ArrayLike, channel: int) -> Array:
 
 
 def _from_annotations(source: Source, notes: mne.Annotations) -> Events:
-    recording = source.data
     marks = [
         (note["onset"], name)
         for note in notes
@@ -128,36 +128,11 @@ def _from_annotations(source: Source, notes: mne.Annotations) -> Events:
         )
     onsets, names = map(np.array, zip(*marks))
     checks.positions(np.unique(names), source.names, "events")
-    if isinstance(recording, mne.BaseEpochs):
-        epochs = recording.copy()
-        renamed = mne.Annotations(onsets, 0, names, orig_time=notes.orig_time)
-        epochs.set_annotations(renamed, verbose="error")
-        return [
-            _by_channel(source, [(onset, name) for onset, _, name in found])
-            for found in epochs.get_annotations_per_epoch()
-        ]
-    if isinstance(recording, mne.io.BaseRaw):
-        onsets = onsets - _first_onset(notes, recording)
-    return _by_channel(source, list(zip(onsets, names)))
-
-
-def _by_channel(source: Source, marks: list[tuple[float, str]]) -> dict[str, list[float]]:
-    train: dict[str, list[float]] = {}
-    for onset, name in marks:
-        if 0 <= source.sample(onset) < source.n_times:
-            train.setdefault(str(name), []).append(onset)
-    return train
-
-
-def _first_onset(notes: mne.Annotations, raw: mne.io.BaseRaw) -> float:
-    """Return the onset that the annotations would give to the first sample."""
-    if notes.orig_time is None:
-        # Attaching annotations to a Raw adds its first_time to them.
-        attached = np.isin(notes.onset, raw.annotations.onset).all()
-        return raw.first_time if attached else 0.0
-    if raw.info["meas_date"] is None:
-        raise ValueError(
-            "The annotations have an orig_time, but the Raw has no meas_date to relate "
-            "it to. Make them with orig_time=None."
+    zeros = np.zeros(1) if source.info is None else zero_times(notes, source.data)
+    trains = []
+    for times in (onsets - zero for zero in zeros):
+        inside = (source.sample(times) >= 0) & (source.sample(times) < source.n_times)
+        trains.append(
+            {str(n): times[inside & (names == n)] for n in np.unique(names[inside])}
         )
-    return raw.first_time + (raw.info["meas_date"] - notes.orig_time).total_seconds()
+    return trains

@@ -1,36 +1,25 @@
 """Running tasks through joblib, with a progress bar and a prompt stop."""
 
-import logging
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager
-from functools import cache, partial
+from contextlib import contextmanager
+from functools import partial
+from itertools import islice
 from typing import TypeVar
 
 import joblib
+import mne
 import numpy as np
-from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from .. import _checks as checks
 from .._typing import Array
+from .process import shows_progress
 
 #: Rough seconds of work in one task. Ctrl-C takes effect between tasks.
 TASK_SECONDS = 0.1
 _BAR_DELAY = 1.5
 _R = TypeVar("_R")
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  # its BLAS must be loaded to be found
-
-    return ThreadpoolController()
-
-
-def single_threaded_blas() -> AbstractContextManager[object]:
-    """Keep BLAS from competing with the jobs, and its sums in one order."""
-    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 @contextmanager
@@ -57,7 +46,8 @@ class Jobs:
     def __init__(self, n_workers: int = 1, show_progress: bool = False) -> None:
         self.n_workers, self.show_progress = n_workers, show_progress
         self.shares_memory = True
-        self.warnings: dict[str, None] = {}
+        #: Each message, and the topic under which it joins others.
+        self.warnings: dict[str, str] = {}
         self.reports: dict[str, list[float]] = {}
         self._stop = [False]
 
@@ -71,7 +61,12 @@ class Jobs:
         backend = joblib.parallel.get_active_backend(prefer="threads")[0]
         n_jobs = n_jobs or joblib.parallel.get_active_backend()[1]
         n_workers = backend.effective_n_jobs(n_jobs or backend.default_n_jobs)
-        jobs = cls(int(n_workers), logging.getLogger("mne").isEnabledFor(logging.INFO))
+        if n_workers > 1 and mne.get_config("MNE_FORCE_SERIAL", "").lower() in (
+            "true",
+            "1",
+        ):
+            n_workers = 1
+        jobs = cls(int(n_workers), shows_progress.get())
         jobs.shares_memory = n_workers == 1 or getattr(backend, "uses_threads", False)
         return jobs
 
@@ -81,14 +76,14 @@ class Jobs:
         jobs.shares_memory, jobs._stop = self.shares_memory, self._stop
         return jobs
 
-    def warn(self, message: str) -> None:
-        """Have this warning raised once, when the work is done."""
-        self.warnings[message] = None
+    def warn(self, message: str, topic: str | None = None) -> None:
+        """Have this warning raised once when the work is done, as one with its topic."""
+        self.warnings[message] = topic or message
 
     def raise_warnings(self) -> None:
         """Warn of all that was collected."""
-        for message in self.warnings:
-            checks.warn(message)
+        for topic in dict.fromkeys(self.warnings.values()):
+            checks.warn(" ".join(m for m, own in self.warnings.items() if own == topic))
 
     def report(self, name: str, value: float) -> None:
         """Add a diagnostic to the result's attrs."""
@@ -122,6 +117,12 @@ class Jobs:
     ) -> Iterator[_R]:
         # Dask would scatter separate arguments, and lose them with their worker.
         calls = (joblib.delayed(partial(function, *task))() for task in tasks)
+        backend = joblib.parallel.get_active_backend(prefer="threads")[0]
+        if not backend.supports_return_generator:  # as for multiprocessing
+            with joblib.Parallel(self.n_workers, batch_size=1) as parallel:
+                while batch := list(islice(calls, 8 * self.n_workers)):
+                    yield from parallel(batch)
+            return
         results = joblib.Parallel(
             self.n_workers, prefer="threads", return_as="generator", batch_size=1
         )(calls)
@@ -130,10 +131,9 @@ class Jobs:
                 yield result
         except BaseException:
             self._stop[0] = True
-            raise
-        finally:
             with warnings.catch_warnings(action="ignore", category=UserWarning):
                 results.close()  # joblib warns of the tasks that we abandon
+            raise
 
     def map_nested(
         self,

@@ -79,6 +79,7 @@ class Layout:
             raise ValueError(
                 f"Every window of {request.window} samples touches a BAD or EDGE "
                 "annotation. Shorten window, or pass reject_by_annotation=False."
+                + request.what_was_removed()
             )
         if traits.scope.pooled and self.times is None:
             blocks = _merged(blocks)
@@ -103,7 +104,7 @@ class Layout:
         if not spans:
             raise ValueError(
                 "All the data lies within BAD or EDGE annotations. Change tmin and "
-                "tmax, or pass reject_by_annotation=False."
+                "tmax, or pass reject_by_annotation=False." + request.what_was_removed()
             )
         usable = [
             (span, part)
@@ -117,7 +118,7 @@ class Layout:
             raise ValueError(
                 f"Too few samples: {needed} are needed for {needs.reason}, but "
                 f"{holder} has {longest} between tmin and tmax. Use longer data or "
-                "change these options."
+                "change these options." + request.what_was_removed()
             )
         if len(usable) < len(spans) and (not request.window or needed > request.window):
             checks.warn(

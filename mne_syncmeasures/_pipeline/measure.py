@@ -6,14 +6,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, ParamSpec, TypeVar, cast
 
-import mne
-
 from .. import _checks as checks
 from .._docs import fill
 from .._typing import Data, PerMethod, Result
 from .analysis import Analysis
-from .jobs import Jobs, interruptible, single_threaded_blas
+from .jobs import Jobs, interruptible
 from .plan import Plan
+from .process import calls
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -24,11 +23,7 @@ def public(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
     @functools.wraps(function)
     def call(*args: _P.args, **kwargs: _P.kwargs) -> _R:
-        with (
-            mne.use_log_level(kwargs.get("verbose")),
-            single_threaded_blas(),
-            interruptible(),
-        ):
+        with calls.running(kwargs.get("verbose")), interruptible():
             return function(*args, **kwargs)
 
     call.__doc__ = fill(function)

@@ -1,15 +1,31 @@
 """Refusing work that cannot fit."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
+import mne
 import psutil
 
 _SMALL = 2**24
-_CGROUP = Path("/sys/fs/cgroup")
+_OVERRIDE = "MNE_SYNCMEASURES_MEMORY"
+_CGROUP, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+#: By controller: the files of a group's cap and use, and the prefix of its statistics.
+_FILES = {
+    "": ("memory.max", "memory.current", ""),
+    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+}
 
 
-def available() -> int:
-    """Return the bytes that this process can still get."""
+def available() -> float:
+    """Return the bytes that this process can still get, or that the user has set."""
+    if text := mne.get_config(_OVERRIDE):
+        with suppress(ValueError):
+            if (gigabytes := float(text.upper().removesuffix("B").removesuffix("G"))) > 0:
+                return 1e9 * gigabytes
+        raise ValueError(
+            f"{_OVERRIDE} must be a number of gigabytes or 'inf', got {text!r}."
+        )
     limits = [psutil.virtual_memory().available]
     if hasattr(psutil, "RLIMIT_AS"):
         process = psutil.Process()
@@ -18,25 +34,25 @@ def available() -> int:
             cap = process.rlimit(getattr(psutil, name))[0]
             if cap != psutil.RLIM_INFINITY:
                 limits.append(cap - getattr(usage, used, 0))
-        limits += [cap - usage.rss for cap in _container_caps()]
+        with suppress(OSError):
+            limits += _left_in_groups()
     return max(0, min(limits))
 
 
-def _container_caps() -> list[int]:
-    """Read the caps of Docker or SLURM, which may sit on any parent group."""
-    caps = []
-    try:
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controller, group = line.split(":", 2)
-            name = {"": "memory.max", "memory": "memory.limit_in_bytes"}.get(controller)
-            folder = Path(group.lstrip("/"))
-            for parent in (folder, *folder.parents) if name else ():
-                file = _CGROUP / controller / parent / str(name)
-                if file.exists() and (text := file.read_text().strip()).isdigit():
-                    caps.append(int(text))
-    except OSError:
-        pass
-    return caps
+def _left_in_groups() -> Iterator[int]:
+    """Yield what the caps of Docker or SLURM leave, which may sit on any parent group."""
+    for line in _OWN_GROUPS.read_text().splitlines():
+        _, controller, group = line.split(":", 2)
+        if controller not in _FILES:
+            continue
+        (cap, use, prefix), own = _FILES[controller], Path(group.lstrip("/"))
+        for folder in (_CGROUP / controller / parent for parent in (own, *own.parents)):
+            with suppress(OSError, ValueError, KeyError):  # as for a cap of "max"
+                left = int((folder / cap).read_text()) - int((folder / use).read_text())
+                words = (folder / "memory.stat").read_text().split()
+                # The kernel takes cached and mapped files back when it needs the room.
+                stats = dict(zip(words[::2], map(int, words[1::2])))
+                yield left + stats[f"{prefix}active_file"] + stats[f"{prefix}inactive_file"]
 
 
 def _size(n_bytes: float) -> str:
@@ -49,5 +65,6 @@ def require(result: float, working: float, ways_out: list[str]) -> None:
         raise ValueError(
             f"The result takes {_size(result)} and the work on it {_size(working)}, "
             f"but only {_size(free)} of memory is available. Shrink it with "
-            f"{', '.join(ways_out)}."
+            f"{', '.join(ways_out)}. If there is more, set {_OVERRIDE} to that many "
+            "gigabytes, or to 'inf'."
         )

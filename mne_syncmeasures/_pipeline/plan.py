@@ -34,6 +34,8 @@ class Plan:
         estimator, traits = analysis.estimator, analysis.estimator.traits
         self.samples = samples or request.source.load(analysis.channels)
         self.reader = reader = Reader(request, traits, self.samples)
+        if reader.warning:
+            jobs.warn(reader.warning, "flat")
         self._chosen = np.zeros((2, 1), int) if traits.scope.is_global else request.chosen
         nodes = all_pairs(len(request.nodes)) if self._chosen is None else self._chosen
         rows = Rows.of(nodes, has_diagonal=self._chosen is None)

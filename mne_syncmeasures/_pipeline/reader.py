@@ -13,6 +13,7 @@ from .._typing import Array
 from .layout import Block, Layout
 from .request import Request
 from .source import Samples
+from .stretches import Stretches
 from .traits import BLOCK, Traits
 
 #: A variation this small against the values is what rounding leaves of a constant.
@@ -48,6 +49,7 @@ class Reader:
                 f"{samples.n_epochs}."
             )
         self.layout = Layout(request, traits, samples.n_epochs)
+        self._stretches = Stretches(request, samples)
         self._means: dict[tuple[int, int], Array] = {}
         scales, tolerance = np.ones(len(names)), -np.ones(len(names))
         if not request.source.holds_events:
@@ -56,6 +58,8 @@ class Reader:
             analysed = {block.span: block.analysed for block in self.layout.blocks}
             ranges = whole if traits.blocks.pad else analysed
             self._means, scales, tolerance = self._measure(ranges)
+        #: The warning of a dead or clipped stretch, if there is one.
+        self.warning = self._stretches.warning(names)
         given = np.array([samples.channels.index(c) for c in traits.scope.given], int)
         self.channels = Channels(names, samples.channels, given, scales, tolerance)
         #: The epochs that share an evoked response, if that is removed.
@@ -111,6 +115,9 @@ class Reader:
             new_mean, new_squares = moments(x.reshape(len(x), -1))
             if not np.isfinite(new_mean).all():
                 self._refuse(x, start)
+            self._stretches.add(
+                x, start, np.abs(new_mean) + np.sqrt(new_squares / x[0].size)
+            )
             n, change = x[0].size, new_mean - mean
             squares += new_squares + change**2 * (count * n / (count + n))
             count += n

@@ -27,6 +27,8 @@ class Request:
     window: int
     step: int
     average: bool
+    #: The channels whose annotations count, or None for all.
+    heeded: list[str] | None
     #: Whether the mean over epochs is removed, and whether within each event code.
     subtract_evoked: bool = False
     by_event: bool = False
@@ -43,7 +45,7 @@ class Request:
         window: float | None = None,
         step: float | None = None,
         average: bool = True,
-        reject_by_annotation: bool = True,
+        reject_by_annotation: bool | str = True,
         sfreq: float | None = None,
         min_channels: int = 2,
     ) -> Self:
@@ -57,7 +59,15 @@ class Request:
                 "misc, count only if picks names them."
             )
         average = checks.flag(average, "average")
-        spans = source.good_spans(checks.flag(reject_by_annotation, "reject_by_annotation"))
+        heeded, spans = None, [(0, source.n_times)]
+        if isinstance(reject_by_annotation, str) and reject_by_annotation == "picked":
+            heeded = [source.names[channel] for channel in nodes]
+        elif not isinstance(reject_by_annotation, bool | np.bool_):
+            raise TypeError(
+                "reject_by_annotation must be True or False, or 'picked', got "
+                f"{reject_by_annotation!r}."
+            )
+        spans = source.good_spans(heeded) if reject_by_annotation else spans
         start = 0 if tmin is None else source.limit(tmin, "tmin")
         stop = source.n_times if tmax is None else source.limit(tmax, "tmax") + 1
         if start >= stop:
@@ -73,7 +83,7 @@ class Request:
                     f"window={size / source.sfreq:g} seconds needs {size} samples, but "
                     f"the data has {stop - start}. Shorten it."
                 )
-        return cls(source, nodes, chosen, spans, start, stop, size, hop, average)
+        return cls(source, nodes, chosen, spans, start, stop, size, hop, average, heeded)
 
     def with_events(self, events: Events) -> Self:
         """Let the user's own events, if any, stand in for the samples."""
@@ -114,6 +124,23 @@ class Request:
         found = dict(picks=self.names, sfreq=self.sfreq, tmin=tmin, tmax=tmax)
         found |= dict(events="given") if self.source.holds_events else {}
         return found | (windows if self.window else {})
+
+    def what_was_removed(self) -> str:
+        """Name the annotations that took data away, for an error that asks for more."""
+        if self.spans == [(0, self.source.n_times)]:
+            return ""
+        notes = self.source.bad_annotations(self.heeded)
+        texts = checks.listing(dict.fromkeys(map(str, notes.description)), 4)
+        share = 1 - sum(stop - start for start, stop in self.spans) / self.source.n_times
+        message = f" The annotations {texts} remove {share:.0%} of the data, or split it."
+        others = [n for n in notes.ch_names if n and set(self.names).isdisjoint(n)]
+        if others:
+            named = checks.listing(dict.fromkeys(name for n in others for name in n), 4)
+            message += (
+                f" Some name only channels that are not picked ({named}): pass "
+                "reject_by_annotation='picked' to ignore those."
+            )
+        return message
 
     def lags(self, max_lag: float | None, first: int | None = None) -> Array | None:
         """Return the samples from ``first``, or ``-max_lag``, to ``max_lag``."""

@@ -143,7 +143,7 @@ class Run:
         def segments(number: int) -> Iterable[Segment[Any]]:
             block, stages = self._blocks[number], self._totals.stages
             if samples is not None or not self._keeps:
-                return stages.segments(block, data(block), jobs)
+                return stages.segments(block, data(block), jobs, samples is None)
             if number not in self._kept:
                 self._kept[number] = list(stages.segments(block, data(block), jobs))
             return self._kept[number]

@@ -1,7 +1,9 @@
 """Raw, Epochs and arrays behind one interface."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from typing import Any, ClassVar, Self, TypeVar
 
 import mne
@@ -101,16 +103,23 @@ class Source:
             )
         return n_samples
 
-    def good_spans(self, reject_by_annotation: bool) -> list[tuple[int, int]]:
-        """Split at BAD and EDGE annotations, those of zero length too."""
-        if not (reject_by_annotation and isinstance(self.data, mne.io.BaseRaw)):
-            return [(0, self.n_times)]
+    def bad_annotations(self, heeded: list[str] | None) -> mne.Annotations:
+        """Return a Raw's BAD and EDGE annotations, but for those of other channels only."""
         notes = self.data.annotations
-        bad = np.array(
-            [text.upper().startswith(("BAD", "EDGE")) for text in notes.description], bool
-        )
-        onsets = notes.onset[bad] - self.data.first_time
-        edges = self.sample(np.array([onsets, onsets + notes.duration[bad]]))
+        bad = [
+            text.upper().startswith(("BAD", "EDGE"))
+            and (heeded is None or not names or not set(names).isdisjoint(heeded))
+            for text, names in zip(notes.description, notes.ch_names)
+        ]
+        return notes[np.flatnonzero(bad)]
+
+    def good_spans(self, heeded: list[str] | None) -> list[tuple[int, int]]:
+        """Split at those annotations, at ones of zero length too."""
+        if not isinstance(self.data, mne.io.BaseRaw):
+            return [(0, self.n_times)]
+        notes = self.bad_annotations(heeded)
+        onsets = notes.onset - self.data.first_time
+        edges = self.sample(np.array([onsets, onsets + notes.duration]))
         spans, start = [], 0
         for first, last in sorted(edges.clip(0, self.n_times).T.tolist()):
             spans.append((start, first))
@@ -210,9 +219,14 @@ def _onsets(epochs: mne.BaseEpochs) -> Array | None:
     events, sfreq = epochs.events[:, 0], epochs.info["sfreq"]
     if not isinstance(epochs, mne.Epochs) and np.ptp(events) < 2 * len(events):
         return None
-    # Events keep the rate of the recording, which MNE has under no public name.
+    return events * (sfreq / recorded_rate(epochs))
+
+
+def recorded_rate(epochs: mne.BaseEpochs) -> float:
+    """Return the rate at which the events count, which MNE has under no public name."""
+    sfreq = epochs.info["sfreq"]
     recorded = float(np.ravel(getattr(epochs, "_raw_sfreq", None) or sfreq)[0])
-    return events * (1.0 if np.isclose(recorded, sfreq, 1e-6) else sfreq / recorded)
+    return sfreq if np.isclose(recorded, sfreq, 1e-6) else recorded
 
 
 def _require_epochs(n_epochs: int) -> None:
@@ -231,12 +245,39 @@ def _require_real(x: Array) -> None:
         )
 
 
+def _refuse_derived(items: Sequence[object]) -> None:
+    """Show the way from source estimates and spectra to something that a measure takes."""
+    if any(hasattr(item, "vertices") for item in items):
+        raise TypeError(
+            "Source estimates have too many vertices to pair. Take labels' time courses:\n"
+            "    x = mne.extract_label_time_course(stcs, labels, src, mode='mean_flip')\n"
+            "    info = mne.create_info([label.name for label in labels], sfreq, 'eeg')\n"
+            "    epochs = mne.EpochsArray(x, info, epochs.events, epochs.tmin)\n"
+            "and pass those epochs, or for one estimate mne.io.RawArray(x, info)."
+        )
+    if any(isinstance(item, mne.time_frequency.BaseTFR) for item in items):
+        raise TypeError(
+            "The measures take signals, not their time-frequency transform. For phases, "
+            "pass the Epochs that it was made from:\n"
+            "    ms.phase_synchronization(epochs, mode='wavelet', freqs=tfr.freqs, "
+            "over='epochs')\n"
+            "For the power in one band:\n"
+            "    power = tfr.copy().crop(fmin=8, fmax=13).data.mean(axis=2)\n"
+            "    epochs = mne.EpochsArray(power, tfr.info, tfr.events, tfr.tmin)"
+        )
+
+
 def _as_array(data: object) -> Array:
     if isinstance(data, mne.Evoked):
         raise TypeError(
             "An Evoked is an average, in which the coupling within trials is lost. "
             "Pass the Epochs that it was made from."
         )
+    _refuse_derived(data[:1] if isinstance(data, list | tuple) else [data])
+    if isinstance(data, Iterator):
+        first = list(islice(data, 1))
+        _refuse_derived(first)
+        data = first + list(data)
     expected = (
         "data must be a Raw, Epochs, or a real array of shape (channels, times) or "
         "(epochs, channels, times)"

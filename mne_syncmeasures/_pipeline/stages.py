@@ -51,16 +51,20 @@ class Stages(Generic[F, S]):
     def _streaming(self) -> Streams[F, S] | None:
         return self.estimator if isinstance(self.estimator, Streams) else None
 
-    def segments(self, block: Block, x: Array, jobs: Jobs) -> Iterator[Segment[F]]:
+    def segments(
+        self, block: Block, x: Array, jobs: Jobs, is_recorded: bool = True
+    ) -> Iterator[Segment[F]]:
         """Yield the per-channel work of each cut."""
         scope, channels = self.estimator.traits.scope, self.pairs.channels
         flats = [is_flat(x, cut.start, cut.stop, channels.tolerance) for cut in block.cuts]
         if scope.pooled:
-            refuse_flat(np.any(flats, axis=0), channels.names)
+            # Where a long segment is cut into pieces must not matter.
+            flats = [f & (c.stop - c.start == c.length) for f, c in zip(flats, block.cuts)]
+            refuse_flat(np.any(flats, axis=0) & is_recorded, channels.names)
         if not scope.only_events and any(
             has_dropout(x, cut.start, cut.stop, channels.tolerance) for cut in block.cuts
         ):
-            jobs.warn(DROPOUT)
+            jobs.warn(DROPOUT, "flat")
         chunk = Chunk(x if scope.pooled else x[:, 0], block, channels, flats, self.codes)
         for features, flat in zip(self.estimator.features(chunk, jobs), chunk.flats):
             jobs.check()

@@ -62,7 +62,8 @@ class Totals:
             names = np.array(names)[flat].tolist()
             jobs.warn(
                 f"Flat in some windows, epochs or spans: {checks.listing(names)}. "
-                "Their pairs are NaN there, and left out of averages."
+                "Their pairs are NaN there, and left out of averages.",
+                "flat",
             )
         return [self._complete(*each) for each in zip(traits.kinds, sums, weights)]
 

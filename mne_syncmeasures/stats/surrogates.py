@@ -216,7 +216,7 @@ def _like(data: Data, source: Source, channels: list[int], x: Array) -> Data:
     """Return a copy of the data with these channels replaced."""
     x = x.swapaxes(0, 1) if source.is_epochs else x[:, 0]
     if not isinstance(data, mne.io.BaseRaw | mne.BaseEpochs):
-        result = np.array(data, float)
+        result = np.array(source.data if source.is_epochs else source.data[0], float)
         result[..., channels, :] = x
         return result
     return data.copy().apply_function(
