@@ -172,6 +172,11 @@ def _run(path: Path | None, event: str | None, folder: Path) -> None:
     for name, each in figures.items():
         each.savefig(folder / f"{name}.png", dpi=110)
         print(f"Wrote {folder / name}.png")
+    report = mne.Report(title="T across trials")
+    report.add_figure(figure, "Largest rise", image_format="png")
+    ms.viz.add_to_report(report, con, epochs.info)
+    report.save(folder / "report.html", open_browser=False, overwrite=True)
+    print(f"Wrote {folder / 'report.html'}")
 
 
 def _main() -> None:

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from .. import _checks as checks
 from .._docs import fill
-from .._typing import Array, Container
+from .._typing import Array, Container, Picks
 from ..results.table import Kind, Table, unpack
 from ..results.tested import SurrogateTest
 
@@ -26,6 +26,19 @@ _F = TypeVar("_F", bound=Callable[..., object])
 
 INTRACRANIAL = ("ecog", "seeg", "dbs")
 AXIS_LABELS = {"times": "Time (s)", "lags": "Lag (s)", "freqs": "Frequency (Hz)"}
+#: The directed measures whose asymmetry shows who drives. That of T, h² and the
+#: state-space measures also follows the signals' complexity and noise.
+_DRIVES = (
+    "granger",
+    "local_granger",
+    "gc",
+    "pdc",
+    "gpdc",
+    "dtf",
+    "ddtf",
+    "transfer",
+    "delay",
+)
 _MAPS = {"unsigned": "viridis", "signed": "RdBu_r", "angle": "twilight_shifted"}
 
 _OPTIONS = """\
@@ -53,12 +66,44 @@ def text(label: object) -> str:
     return str(label).replace("$", r"\$")
 
 
+class NoPlace(ValueError):
+    """The channels' positions allow no figure on the head."""
+
+
+def has_direction(table: Table) -> bool:
+    """Tell whether a large value claims that the seed drives or leads."""
+    method, symmetry = str(table.kind.method), table.kind.symmetry
+    if symmetry == "antisymmetric" and "_asymmetry" not in method:
+        return not method.startswith("frequency_mismatch")
+    return symmetry != "symmetric" and (method.startswith(_DRIVES) or not table.parameters)
+
+
 def pair_label(table: Table, seed: int, target: int) -> str:
-    """Name a pair, with an arrow if its order matters."""
+    """Name a pair, with an arrow only if the measure can claim a direction."""
+    a, b = text(table.names[seed]), text(table.names[target])
     if seed == target:
-        return text(table.names[seed])
-    ordered = table.kind.symmetry != "symmetric" or "lags" in table.axes
-    return text(f"{table.names[seed]} {'→' if ordered else '–'} {table.names[target]}")
+        return a
+    if has_direction(table):
+        return f"{a} → {b}"
+    is_ordered = table.kind.symmetry != "symmetric" or "lags" in table.axes
+    return f"Seed {a}, target {b}" if is_ordered else f"{a} – {b}"
+
+
+def only_axis(table: Table, user: str) -> tuple[str, Array]:
+    """Return the name and the points of a result's one axis."""
+    if not table.axes:
+        raise ValueError(f"{user} needs a time, lag or frequency axis. Try plot_matrix.")
+    name = "times" if "times" in table.axes else list(table.axes)[-1]
+    table.require(user, allows=name.replace("epochs", ""))
+    return name, table.axes[name]
+
+
+def edges(centres: Array) -> Array:
+    """Return the borders of the cells around some points."""
+    if len(centres) == 1:
+        return centres[0] + np.array([-0.5, 0.5])
+    between = (centres[1:] + centres[:-1]) / 2
+    return np.r_[2 * centres[0] - between[0], between, 2 * centres[-1] - between[-1]]
 
 
 def read(con: Container | SurrogateTest, mask: Mask) -> tuple[Table, Table | None]:
@@ -150,13 +195,36 @@ def locate(info: mne.Info, picks: list[int]) -> tuple[Array, Array]:
     positions = np.array([info["chs"][pick]["loc"][:3] for pick in picks])
     known = np.isfinite(positions).all(axis=1) & positions.any(axis=1)
     if not known.any():
-        raise ValueError(
+        raise NoPlace(
             "No channel has a position. Call set_montage on the data, and pass its info."
         )
     if not known.all():
         names = [info.ch_names[pick] for pick in np.array(picks)[~known]]
         checks.warn(f"Left out for lack of a position: {checks.listing(names)}.")
     return positions, known
+
+
+def chosen_nodes(names: list[str], picks: Picks) -> Array:
+    """Tell which nodes a figure's ``picks`` keeps."""
+    nodes = np.arange(len(names))
+    if picks is None or isinstance(picks, slice):
+        return np.isin(nodes, nodes[picks or slice(None)])
+    return np.isin(nodes, checks.positions(picks, names, "picks"))
+
+
+def refuse_twins(info: mne.Info, picks: list[int]) -> None:
+    """Raise if sensors of one type share a place, but for a pair of gradiometers."""
+    places: dict[tuple[str, bytes], list[str]] = {}
+    for pick, kind in zip(picks, info.get_channel_types(picks)):
+        if np.isfinite(position := info["chs"][pick]["loc"][:3]).all() and position.any():
+            key = kind, (position.round(4) + 0.0).tobytes()
+            places.setdefault(key, []).append(info.ch_names[pick])
+    for (kind, _), names in places.items():
+        if len(names) > 1 + (kind == "grad"):
+            raise NoPlace(
+                f"{checks.listing(names)} are at the same place, as for two people on one "
+                "montage. Pass picks with the channels of one head, or use plot_circle."
+            )
 
 
 def draw_head(info: mne.Info, ax: Axes) -> Array:

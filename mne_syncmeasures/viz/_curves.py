@@ -1,5 +1,6 @@
 """Results as curves over time, lag or frequency."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import _checks as checks
-from .._typing import Array, Indices
+from .._typing import Array, Container, Indices
 from ..results.reducing import mean
 from ..results.rows import all_pairs
 from ..results.table import Table, unpack
@@ -19,23 +20,19 @@ from ._common import (
     Mask,
     Panels,
     Shown,
+    edges,
     finish,
+    has_direction,
+    only_axis,
     pair_label,
     panels,
     plot,
     read,
     text,
 )
+from ._groups import draw_conditions
 
 _MOST_CURVES, _MOST_NODES = 10, 12
-
-
-def _only_axis(table: Table, user: str) -> tuple[str, Array]:
-    if not table.axes:
-        raise ValueError(f"{user} needs a time, lag or frequency axis. Try plot_matrix.")
-    name = "times" if "times" in table.axes else list(table.axes)[-1]
-    table.require(user, allows=name.replace("epochs", ""))
-    return name, table.axes[name]
 
 
 def _distinct(table: Table) -> Array:
@@ -48,7 +45,7 @@ def _distinct(table: Table) -> Array:
 
 @plot
 def plot_curves(
-    con: Shown,
+    con: Shown | Mapping[str, Sequence[Container]],
     *,
     indices: Indices = None,
     annotations: mne.io.BaseRaw | mne.Annotations | None = None,
@@ -60,13 +57,17 @@ def plot_curves(
 
     Parameters
     ----------
-    con : mne_connectivity.TemporalConnectivity | SurrogateTest
+    con : mne_connectivity.TemporalConnectivity | SurrogateTest | dict
         A result with one axis. A test adds a band of two standard deviations around
-        its surrogates' mean. Significant values get a dot.
+        its surrogates' mean. Significant values get a dot. Or, as
+        ``{condition: [a result for each participant]}``, each condition's mean over the
+        pairs, with its 95 % confidence interval across participants; a group's test as
+        ``mask`` then adds a bar where any of those pairs is significant.
     indices : tuple of list | None
         ``(seeds, targets)``, by name or by position in ``con.names``. None draws every
         pair, or for more than ten their mean and interquartile range; of their size, if
-        the sign depends on which channel comes first.
+        the sign depends on which channel comes first. A test then adds its surrogates'
+        mean, and the share of the pairs that is significant.
     annotations : mne.io.Raw | mne.Annotations | None
         Marks for a time axis. Pass the Raw itself, since the onsets of a cropped one do
         not count from its first sample.
@@ -77,42 +78,20 @@ def plot_curves(
     figure : matplotlib.figure.Figure
         The figure.
     """
-    table, significant = read(con, mask)
-    name, x = _only_axis(table, "plot_curves")
-    pairs = _distinct(table)
-    if indices is not None:
-        seeds, targets = checks.pairs(indices, table.names, table.bads)
-        pairs = np.array([table.find(*pair) for pair in zip(seeds, targets, strict=True)]).T
-    values = table.take(*pairs)
-    figure, (ax,) = panels(axes, (1, 1), (7, 3.4))
-    if indices is None and len(values) > _MOST_CURVES:
-        _draw_summary(ax, x, pairs, table)
+    if isinstance(con, Mapping):
+        figure, (ax,) = panels(axes, (1, 1), (7.5, 3.4))
+        table = draw_conditions(ax, con, indices, mask)
     else:
-        style = "." if table.kind.scale == "angle" or len(x) == 1 else "-"
-        for row, pair in enumerate(pairs.T[..., None]):
-            (line,) = ax.plot(x, values[row], style, label=pair_label(table, *pair[:, 0]))
-            if isinstance(con, SurrogateTest):
-                centre, spread = (
-                    unpack(c).take(*pair)[0] for c in (con.null_mean, con.null_std)
-                )
-                label = "Surrogates, mean ± 2 SD" if row == len(values) - 1 else None
-                band = centre - 2 * spread, centre + 2 * spread
-                ax.fill_between(
-                    x, *band, color=line.get_color(), alpha=0.2, linewidth=0, label=label
-                )
-            if (
-                significant is not None
-                and (inside := significant.take(*pair)[0] == 1).any()
-            ):
-                ax.plot(
-                    x[inside],
-                    values[row, inside],
-                    "o",
-                    color=line.get_color(),
-                    markersize=3.5,
-                )
-        if significant is not None:
-            ax.plot([], [], "o", color="0.3", markersize=3.5, label="Significant")
+        table, significant = read(con, mask)
+        only_axis(table, "plot_curves")
+        pairs, test = _distinct(table), con if isinstance(con, SurrogateTest) else None
+        if indices is not None:
+            ends = checks.pairs(indices, table.names, table.bads)
+            pairs = np.array([table.find(*pair) for pair in zip(*ends)]).T
+        figure, (ax,) = panels(axes, (1, 1), (7, 3.4))
+        is_many = indices is None and pairs.shape[1] > _MOST_CURVES
+        (_draw_summary if is_many else _draw_each)(ax, pairs, table, significant, test)
+    name, x = only_axis(table, "plot_curves")
     if table.kind.scale != "unsigned":
         ax.axhline(0, color="0.6", linewidth=0.8)
     if name != "freqs" and x[0] < 0 < x[-1]:
@@ -121,7 +100,7 @@ def plot_curves(
         table.require("annotations", needs="times")
         _draw_annotations(ax, annotations, x)
     label = AXIS_LABELS[name] + (", positive if the seed leads" if name == "lags" else "")
-    ax.set(xlabel=label, ylabel=table.kind.title)
+    ax.set(xlabel=label, ylabel=text(table.kind.title))
     ax.margins(x=0)
     handles, labels = ax.get_legend_handles_labels()
     if len(labels) == 1 and not ax.get_title():
@@ -134,14 +113,70 @@ def plot_curves(
     return finish(figure, show)
 
 
-def _draw_summary(ax: Axes, x: Array, pairs: Array, table: Table) -> None:
-    # Which channel of a pair comes first is arbitrary, and must not show in the mean.
-    values, name, kind = table.take(*pairs), "Mean", table.kind
-    if kind.symmetry != "directed" and "lags" in table.axes:
-        values = np.vstack([values, table.take(*pairs[::-1])])
+def _draw_each(
+    ax: Axes,
+    pairs: Array,
+    table: Table,
+    significant: Table | None,
+    test: SurrogateTest | None,
+) -> None:
+    (x,) = table.axes.values()
+    style = "." if table.kind.scale == "angle" or len(x) == 1 else "-"
+    for row, pair in enumerate(pairs.T[..., None]):
+        values = table.take(*pair)[0]
+        colour = ax.plot(x, values, style, label=pair_label(table, *pair[:, 0]))[
+            0
+        ].get_color()
+        if test:
+            centre, spread = (
+                unpack(c).take(*pair)[0] for c in (test.null_mean, test.null_std)
+            )
+            label = "Surrogates, mean ± 2 SD" if row == pairs.shape[1] - 1 else None
+            band = centre - 2 * spread, centre + 2 * spread
+            ax.fill_between(x, *band, color=colour, alpha=0.2, linewidth=0, label=label)
+        if significant is not None and (inside := significant.take(*pair)[0] == 1).any():
+            ax.plot(x[inside], values[inside], "o", color=colour, markersize=3.5)
+    if significant is not None:
+        is_any = (significant.take(*pairs) == 1).any()
+        label = "Significant" if is_any else "Nothing significant"
+        ax.plot([], [], "o" if is_any else " ", color="0.3", markersize=3.5, label=label)
+
+
+def _both_ways(table: Table, pairs: Array) -> Array:
+    """Return the values so that it does not show which channel of a pair comes first."""
+    if table.kind.symmetry != "directed" and "lags" in table.axes:
+        pairs = np.hstack([pairs, pairs[::-1]])
+    values = table.take(*pairs)
+    return np.abs(values) if table.kind.symmetry == "antisymmetric" else values
+
+
+def _draw_summary(
+    ax: Axes,
+    pairs: Array,
+    table: Table,
+    significant: Table | None,
+    test: SurrogateTest | None,
+) -> None:
+    (x,), values, name, kind = (
+        table.axes.values(),
+        _both_ways(table, pairs),
+        "Mean",
+        table.kind,
+    )
     if kind.symmetry == "antisymmetric":
-        values, name, kind = np.abs(values), "Mean size", replace(kind, scale="unsigned")
+        name, kind = "Mean size", replace(kind, scale="unsigned")
     (line,) = ax.plot(x, mean(values, 0, kind), label=f"{name} of {pairs.shape[1]} pairs")
+    # The size of a signed value is not compared with the size of its null's mean.
+    if test and table.kind.symmetry != "antisymmetric":
+        null = mean(_both_ways(unpack(test.null_mean), pairs), 0, kind)
+        ax.plot(x, null, "--", color="0.3", linewidth=1, label="Mean of surrogates")
+    if significant is not None:
+        strip = ax.inset_axes((0, 1.04, 1, 0.25), sharex=ax)
+        share = 100 * np.mean(_both_ways(significant, pairs) == 1, axis=0)
+        strip.stairs(share, edges(x), fill=True, color="C3")
+        strip.set(ylim=(0, max(1, 1.1 * share.max())))
+        strip.set_ylabel("Significant\npairs (%)", fontsize="small")
+        strip.tick_params(labelbottom=False, labelsize="small")
     if kind.scale != "angle":
         quartiles, known = np.full((2, len(x)), np.nan), ~np.isnan(values).all(axis=0)
         quartiles[:, known] = np.nanpercentile(values[:, known], [25, 75], axis=0)
@@ -163,28 +198,34 @@ def _draw_annotations(ax: Axes, annotations: Any, x: Array) -> None:
         raise TypeError(
             f"annotations must be a Raw or mne.Annotations, got {type(notes).__name__}."
         )
-    named = set()
+    named: dict[str, float] = {}
     for onset, duration, label in zip(
         notes.onset - first, notes.duration, notes.description
     ):
         start, stop = max(onset, x[0]), min(onset + duration, x[-1])
-        if start > stop:
-            continue
-        ax.axvspan(start, stop, color="0.5", alpha=0.2, linewidth=0)
-        ax.axvline(start, color="0.3", linewidth=0.8)
-        if label not in named:
-            named.add(label)
-            ax.annotate(
-                text(label),
-                (start, 0.98),
-                (-2, 0),
-                xycoords=ax.get_xaxis_transform(),
-                textcoords="offset points",
-                rotation=90,
-                ha="right",
-                va="top",
-                fontsize="small",
-            )
+        if start <= stop:
+            ax.axvspan(start, stop, color="0.5", alpha=0.2, linewidth=0)
+            ax.axvline(start, color="0.3", linewidth=0.8)
+            named.setdefault(str(label), start)
+    # Labels that would cover each other are joined, a line each.
+    groups: dict[float, list[str]] = {}
+    for label, start in sorted(named.items(), key=lambda item: item[1]):
+        near = [
+            at for at, own in groups.items() if start - at <= 0.025 * len(own) * np.ptp(x)
+        ]
+        groups.setdefault(near[-1] if near else start, []).append(text(label))
+    for start, labels in groups.items():
+        ax.annotate(
+            "\n".join(labels),
+            (start, 0.98),
+            (2, 0),
+            xycoords=ax.get_xaxis_transform(),
+            textcoords="offset points",
+            rotation=90,
+            ha="left",
+            va="top",
+            fontsize="small",
+        )
 
 
 @plot
@@ -206,7 +247,7 @@ def plot_pair_grid(
         The figure.
     """
     table, significant = read(con, mask)
-    name, x = _only_axis(table, "plot_pair_grid")
+    name, x = only_axis(table, "plot_pair_grid")
     if (n := len(table.names)) > _MOST_NODES:
         raise ValueError(
             f"A grid of {n} nodes cannot be read. Pick at most {_MOST_NODES}, or use "
@@ -219,7 +260,8 @@ def plot_pair_grid(
         if significant is None
         else significant.take(*pairs) == 1
     )
-    source, to = ("", "") if table.kind.symmetry == "symmetric" else ("from ", "to ")
+    source, to = ("", "") if table.kind.symmetry == "symmetric" else ("seed ", "target ")
+    source, to = ("from ", "to ") if has_direction(table) else (source, to)
     figure, flat = panels(axes, (n, n), (side + 0.6, side - 0.6), sharex=True, sharey=True)
     for ax, curve, inside, seed, target in zip(flat, values, filled, *pairs):
         ax.plot(x, curve, linewidth=1)

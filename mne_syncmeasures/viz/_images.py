@@ -1,19 +1,26 @@
-"""Results as images: time against lag, and seed against target."""
+"""Results as images: time against lag or frequency, and seed against target."""
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from .. import _checks as checks
 from .._typing import Array
 from ..results.rows import all_pairs
+from ..results.table import Table
 from ._common import (
     AXIS_LABELS,
     Colours,
     Limits,
     Mask,
     Panels,
+    Scale,
     Shown,
     colours,
+    edges,
     finish,
     pair_label,
     panels,
@@ -22,12 +29,58 @@ from ._common import (
     text,
 )
 
-_MOST_LABELS = 80
+_MOST_LABELS, _MOST_DOTTED = 80, 24
+_VEIL = ListedColormap([(1, 1, 1, 0.6)])
 
 
-def _edges(centres: Array) -> Array:
-    half = (centres[1] - centres[0]) / 2 if len(centres) > 1 else 0.5
-    return np.append(centres - half, centres[-1] + half)
+def draw_image(
+    ax: Axes,
+    times: Array,
+    rows: Array,
+    values: Array,
+    inside: Array | None,
+    scale: Scale,
+    contours: int = 0,
+    is_sheared: bool = False,
+) -> ScalarMappable:
+    """Draw (rows, times), dimmed outside the significant cells. Shearing adds the time."""
+    x, y = np.meshgrid(edges(times), edges(rows))
+    image: ScalarMappable
+    if contours:
+        levels = MaxNLocator(contours).tick_values(
+            scale.norm.vmin or 0, scale.norm.vmax or 0
+        )
+        a, b = np.meshgrid(times, rows)
+        shown = np.clip(values, levels[0], levels[-1])
+        image = ax.contourf(a, b + a * is_sheared, shown, levels, **scale._asdict())
+        ax.set_facecolor("0.85")
+    else:
+        image = ax.pcolormesh(
+            x, y + x * is_sheared, values, **scale._asdict(), rasterized=True
+        )
+    if inside is not None:
+        dimmed = np.where(inside | np.isnan(values), np.nan, 1)
+        ax.pcolormesh(x, y + x * is_sheared, dimmed, cmap=_VEIL, rasterized=True)
+        _outline(ax, x[0], y[:, 0], inside, is_sheared)
+    if x[0, 0] < 0 < x[0, -1]:
+        for line in (ax.axvline, ax.axhline)[: 1 + is_sheared]:
+            line(0, color="0.6", linewidth=0.8, linestyle="--")
+    return image
+
+
+def _outline(ax: Axes, x: Array, y: Array, inside: Array, is_sheared: bool = False) -> None:
+    # Doubling the cells and padding them makes the outline follow their edges.
+    grid = [
+        np.interp(np.arange(-0.5, 2 * len(e) - 1) / 2, np.arange(len(e)), e) for e in (x, y)
+    ]
+    (gx, gy), cells = np.meshgrid(*grid), np.pad(inside.repeat(2, 0).repeat(2, 1), 1)
+    if inside.any():
+        ax.contour(gx, gy + gx * is_sheared, cells, [0.5], colors="k", linewidths=0.7)
+
+
+def _title(table: Table, seed: int, target: int, inside: Array | None) -> str:
+    is_empty = inside is not None and not inside.any()
+    return pair_label(table, seed, target) + " (nothing significant)" * is_empty
 
 
 @plot
@@ -37,6 +90,7 @@ def plot_time_lag(
     target: str | int,
     *,
     view: str = "lag",
+    contours: int = 0,
     mask: Mask = None,
     vlim: Limits = (None, None),
     cmap: Colours = None,
@@ -48,13 +102,15 @@ def plot_time_lag(
     Parameters
     ----------
     con : TimeLagConnectivity | SurrogateTest
-        The result. Significant parts are outlined, and NaN is grey.
+        The result. Significant parts are outlined and the rest is dimmed. NaN is grey.
     seed, target : str | int
         The pair, by name or by position in ``con.names``.
     view : 'lag' | 'time'
         The seed's time against the lag, or against the target's time as in Kramer's
         paper. The solid line is lag 0, above which the seed leads. Dashed lines mark
         time 0.
+    contours : int
+        Draw up to this many filled contours, as in that paper. 0 draws each cell.
     %(shared)s
 
     Returns
@@ -70,32 +126,70 @@ def plot_time_lag(
     values = table.take(*pair)[0]
     scale = colours(values, table.kind, vlim, cmap)
     figure, (ax,) = panels(axes, (1, 1), (5.6, 4.6) if by_time else (7, 3.8))
-    x, y = np.meshgrid(_edges(times), _edges(lags))
-    image = ax.pcolormesh(
-        x, y + x * by_time, values, norm=scale.norm, cmap=scale.cmap, rasterized=True
-    )
-    if significant is not None and (inside := significant.take(*pair)[0] == 1).any():
-        # Doubling the cells and padding them makes the outline follow their edges.
-        grid = [
-            np.interp(np.arange(-0.5, 2 * len(e) - 1) / 2, np.arange(len(e)), e)
-            for e in (x[0], y[:, 0])
-        ]
-        gx, gy = np.meshgrid(*grid)
-        outline = np.pad(inside.repeat(2, 0).repeat(2, 1), 1)
-        colour = "w" if table.kind.scale == "unsigned" else "k"
-        ax.contour(gx, gy + gx * by_time, outline, [0.5], colors=colour, linewidths=0.9)
-    ends = x[0, [0, -1]]
+    inside = None if significant is None else significant.take(*pair)[0] == 1
+    contours = checks.count(contours, "contours", 0)
+    image = draw_image(ax, times, lags, values, inside, scale, contours, by_time)
+    ends = edges(times)[[0, -1]]
     ax.plot(ends, ends * by_time, color="0.6", linewidth=0.8)
-    if ends[0] < 0 < ends[1]:
-        for line in (ax.axvline, ax.axhline)[: 1 + by_time]:
-            line(0, color="0.6", linewidth=0.8, linestyle="--")
     names = text(table.names[i]), text(table.names[j])
-    ax.set(title=pair_label(table, i, j), xlabel=f"Time in {names[0]} (s)", xlim=ends)
+    ax.set(title=_title(table, i, j, inside), xlabel=f"Time in {names[0]} (s)", xlim=ends)
     if by_time:
         ax.set(ylabel=f"Time in {names[1]} (s)", ylim=ends, aspect="equal")
     else:
         ax.set_ylabel(f"{AXIS_LABELS['lags']}, positive if {names[0]} leads")
-    figure.colorbar(image, ax=ax, label=table.kind.title)
+    figure.colorbar(image, ax=ax, label=text(table.kind.title))
+    return finish(figure, show)
+
+
+@plot
+def plot_time_frequency(
+    con: Shown,
+    seed: str | int,
+    target: str | int,
+    *,
+    mask: Mask = None,
+    vlim: Limits = (None, None),
+    cmap: Colours = None,
+    axes: Panels = None,
+    show: bool = True,
+) -> Figure:
+    """Draw one pair's result over time and frequency.
+
+    Parameters
+    ----------
+    con : mne_connectivity.SpectroTemporalConnectivity | SurrogateTest
+        The result. Significant parts are outlined and the rest is dimmed. Frequencies
+        that rise by a constant factor get a logarithmic axis.
+    seed, target : str | int
+        The pair, by name or by position in ``con.names``.
+    %(shared)s
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The figure.
+    """
+    table, significant = read(con, mask)
+    table.require("plot_time_frequency", needs="freqs times")
+    i, j = table.find(seed, target)
+    pair, order = np.array([[i], [j]]), np.argsort(table.axes["freqs"])
+    freqs, values = table.axes["freqs"][order], table.take(*pair)[0, order]
+    inside = None if significant is None else significant.take(*pair)[0, order] == 1
+    scale = colours(values, table.kind, vlim, cmap)
+    figure, (ax,) = panels(axes, (1, 1), (7, 3.8))
+    image = draw_image(ax, table.axes["times"], freqs, values, inside, scale)
+    ratios = freqs[1:] / freqs[:-1] if freqs[0] > 0 else np.empty(0)
+    if len(ratios) > 2 and np.allclose(ratios, ratios[0]) and edges(freqs)[0] > 0:
+        ticks = freqs[:: -(-len(freqs) // 8)]
+        ax.set_yscale("log")
+        ax.set_yticks(ticks, [f"{tick:.3g}" for tick in ticks])
+        ax.minorticks_off()
+    ax.set(
+        title=_title(table, i, j, inside),
+        xlabel=AXIS_LABELS["times"],
+        ylabel=AXIS_LABELS["freqs"],
+    )
+    figure.colorbar(image, ax=ax, label=text(table.kind.title))
     return finish(figure, show)
 
 
@@ -115,7 +209,8 @@ def plot_matrix(
     ----------
     con : mne_connectivity.Connectivity | SurrogateTest
         A result with one value for each pair; see :func:`~mne_syncmeasures.average_over`.
-        Significant pairs get a dot, and those not computed are grey.
+        Pairs that are not significant are dimmed, and the others get a dot or, in a large
+        matrix, an outline. Those not computed are grey.
     %(shared)s
 
     Returns
@@ -132,9 +227,17 @@ def plot_matrix(
     figure, (ax,) = panels(axes, (1, 1), (side + 1.2, side), layout="compressed")
     image = ax.imshow(values, norm=scale.norm, cmap=scale.cmap, interpolation="nearest")
     if significant is not None:
-        seeds, targets = all_pairs(n)[:, significant.take(*all_pairs(n)) == 1]
-        size = min(30, 4000 / n**2 + 2)
-        ax.scatter(targets, seeds, size, "w", edgecolors="k", linewidths=0.4)
+        inside = significant.take(*all_pairs(n)).reshape(n, n) == 1
+        ax.imshow(
+            np.where(inside | np.isnan(values), np.nan, 1), _VEIL, interpolation="nearest"
+        )
+        if n <= _MOST_DOTTED:
+            (seeds, targets), size = np.nonzero(inside), min(30, 4000 / n**2 + 2)
+            ax.scatter(targets, seeds, size, "w", edgecolors="k", linewidths=0.4)
+        else:
+            _outline(ax, edges(np.arange(n)), edges(np.arange(n)), inside)
+        count = f"{inside.sum()} of {np.sum(~np.isnan(values))}"
+        ax.set_title(f"{count} significant, the rest dimmed", fontsize="medium")
     ticks = np.arange(0, n, -(-n // _MOST_LABELS))
     labels = [text(table.names[tick]) for tick in ticks]
     font = float(np.clip(230 / len(ticks), 6, 10))
@@ -143,5 +246,5 @@ def plot_matrix(
     )
     ax.set_yticks(ticks, labels, fontsize=font)
     ax.set(xlabel="Target", ylabel="Seed")
-    figure.colorbar(image, ax=ax, label=table.kind.title, shrink=0.8)
+    figure.colorbar(image, ax=ax, label=text(table.kind.title), shrink=0.8)
     return finish(figure, show)

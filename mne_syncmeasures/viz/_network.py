@@ -1,22 +1,17 @@
 """The strongest pairs as lines between the channels."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from functools import partial
 
 import mne
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.patches import FancyArrowPatch
 from matplotlib.patheffects import withStroke
 
 from .. import _checks as checks
-from .._typing import Array
+from .._typing import Array, Picks
 from ..results.converting import as_evoked, match
-from ..results.rows import all_pairs
-from ..results.table import Table
 from ._common import (
     INTRACRANIAL,
     Colours,
@@ -24,15 +19,17 @@ from ._common import (
     Mask,
     Panels,
     Shown,
-    colours,
+    chosen_nodes,
     draw_head,
     finish,
     locate,
     panels,
     plot,
     read,
+    refuse_twins,
     text,
 )
+from ._links import Links, draw_links, strongest
 
 _PLANES = {"sagittal": (1, 2), "coronal": (0, 2), "axial": (0, 1)}
 
@@ -44,13 +41,17 @@ def plot_network(
     *,
     n_lines: int | None = 20,
     view: str | None = None,
+    picks: Picks = None,
     mask: Mask = None,
     vlim: Limits = (None, None),
     cmap: Colours = None,
     axes: Panels = None,
     show: bool = True,
 ) -> Figure:
-    """Draw the strongest pairs between their channels, with arrows if directed.
+    """Draw the strongest pairs between their channels.
+
+    Arrows are for measures that can claim who drives or leads. For T, h² and the
+    state-space measures a pair gets one line, with the larger of its two values.
 
     Parameters
     ----------
@@ -64,6 +65,8 @@ def plot_network(
     view : 'head' | 'sagittal' | 'coronal' | 'axial' | None
         MNE's outline of the head, or a plane of the positions. None takes the head for
         sensors outside it, and the plane with the widest spread for intracranial ones.
+    picks : list | None
+        The nodes to draw, by name or position, as for one of two heads. None takes all.
     %(shared)s
 
     Returns
@@ -74,40 +77,37 @@ def plot_network(
     table, significant = read(con, mask)
     table.require("plot_network")
     checks.choice(view, "view", ["head", *_PLANES, None])
-    kind = table.kind
-    picks = match(info, table.names)
-    positions, known = locate(info, picks)
-    seeds, targets, values = _links(table, significant, known, n_lines)
-    if kind.symmetry == "antisymmetric":
-        kind = replace(kind, scale="unsigned")
     figure, (ax,) = panels(axes, (1, 1), (6.2, 5))
-    points = np.full((len(picks), 2), np.nan)
-    points[known] = _draw_positions(
-        ax, info, np.array(picks)[known], positions[known], view
+    choose = partial(strongest, table, significant, n_lines=n_lines)
+    draw_on_head(ax, table.names, info, picks, choose, vlim, cmap, view)
+    return finish(figure, show)
+
+
+def draw_on_head(
+    ax: Axes,
+    names: list[str],
+    info: mne.Info,
+    picks: Picks,
+    choose: Callable[[Array], Links],
+    vlim: Limits,
+    cmap: Colours = None,
+    view: str | None = None,
+) -> None:
+    """Draw the links that ``choose`` gives for the nodes that have a place."""
+    nodes = np.flatnonzero(chosen_nodes(names, picks))
+    channels = match(info, [names[node] for node in nodes])
+    refuse_twins(info, channels)
+    positions, known = locate(info, channels)
+    points = np.full((len(names), 2), np.nan)
+    points[nodes[known]] = _draw_positions(
+        ax, info, np.array(channels)[known], positions[known], view
     )
     ax.scatter(points[:, 0], points[:, 1], 14, "0.45", linewidths=0, zorder=3)
-    if not len(values):
-        ax.set_title("No pair to draw")
-        return finish(figure, show)
-    if cmap is None and kind.scale == "unsigned":
-        # From orange to black, so that the weakest line still shows on white.
-        cmap = ListedColormap(colormaps["magma_r"](np.linspace(0.2, 1, 256)))
-    scale = ScalarMappable(*colours(values, kind, vlim, cmap))
-    directed, largest = kind.symmetry != "symmetric", np.abs(values).max()
-    for seed, target, value in zip(seeds, targets, values):
-        arrow = FancyArrowPatch(
-            points[seed],
-            points[target],
-            arrowstyle="-|>" if directed else "-",
-            connectionstyle=f"arc3,rad={0.15 * directed}",
-            mutation_scale=13,
-            color=scale.to_rgba(value),
-            linewidth=0.6 + 1.8 * abs(value) / largest,
-        )
-        ax.add_patch(arrow)
-    _label(ax, points, table.names, np.column_stack([seeds, targets]).ravel()[::-1])
-    figure.colorbar(scale, ax=ax, label=kind.title, shrink=0.7)
-    return finish(figure, show)
+    links = choose(placed := ~np.isnan(points[:, 0]))
+    kept = placed[links.seeds] & placed[links.targets]
+    links = Links(links.seeds[kept], links.targets[kept], links.values[kept], *links[3:])
+    draw_links(ax, points, links, vlim, cmap, 0.15 * links.arrows)
+    _label(ax, points, names, np.column_stack(links[:2]).ravel()[::-1])
 
 
 def _label(ax: Axes, points: Array, names: list[str], nodes: Array) -> None:
@@ -131,24 +131,6 @@ def _label(ax: Axes, points: Array, names: list[str], nodes: Array) -> None:
             zorder=4,
             visible=is_free,
         )
-
-
-def _links(
-    table: Table, significant: Table | None, known: Array, n_lines: int | None
-) -> tuple[Array, Array, Array]:
-    """Return the pairs to draw and their values, the strongest last."""
-    seeds, targets = all_pairs(len(table.names))
-    values, kind = table.take(seeds, targets), table.kind
-    size = values if kind.scale == "unsigned" else np.abs(values)
-    keep = (size > 0) & (seeds != targets) & known[seeds] & known[targets]
-    if kind.symmetry != "directed":
-        keep &= seeds < targets if kind.symmetry == "symmetric" else values > 0
-    if significant is not None:
-        keep &= significant.take(seeds, targets) == 1
-    order = np.flatnonzero(keep)[np.argsort(size[keep], kind="stable")]
-    if n_lines is not None:
-        order = order[-checks.count(n_lines, "n_lines") :]
-    return seeds[order], targets[order], values[order]
 
 
 def _draw_positions(

@@ -9,7 +9,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
 from .. import _checks as checks
-from .._typing import Array
+from .._typing import Array, Picks
 from ..measures.cluster import CLUSTER_KIND, SynchronizationCluster
 from ..results.converting import as_evoked, match, node_values
 from ..results.reducing import mean
@@ -20,16 +20,20 @@ from ._common import (
     Colours,
     Limits,
     Mask,
+    NoPlace,
     Panels,
     Scale,
     Shown,
+    chosen_nodes,
     colours,
     draw_head,
     finish,
+    has_direction,
     locate,
     panels,
     plot,
     read,
+    refuse_twins,
     text,
 )
 
@@ -45,6 +49,7 @@ def plot_topomap(
     direction: str = "out",
     times: float | Sequence[float] | Array | None = None,
     ch_type: str | None = None,
+    picks: Picks = None,
     mask: Mask = None,
     vlim: Limits = (None, None),
     cmap: Colours = None,
@@ -69,6 +74,9 @@ def plot_topomap(
     ch_type : str | None
         The type of channel to draw. None takes that of the seed or of the first node.
         The two gradiometers at one place are averaged.
+    picks : list | None
+        The nodes to draw, by name or position, as for one of two heads. The seed may be
+        on the other. None takes all.
     %(shared)s
 
     Returns
@@ -89,12 +97,16 @@ def plot_topomap(
         label = f"{kind.title}, mean over pairs"
         if seed is not None:
             centre = [table.names[table.node(seed, "seed")]]
-            way = "from" if direction == "out" else "to"
+            ways = ("from", "to") if has_direction(table) else ("seed", "target")
+            way = ways[direction != "out"]
             way = "with" if kind.symmetry == "symmetric" else way
-            label = f"{kind.title}, {way} {text(centre[0])}"
+            label = f"{kind.title}, {way} {centre[0]}"
     marks = np.zeros_like(values)
     if significant is not None:
         marks = node_values(significant, seed, direction)[1]
+    kept = np.isin(names, np.array(table.names)[chosen_nodes(table.names, picks)])
+    names, values, marks = np.array(names)[kept].tolist(), values[kept], marks[kept]
+    refuse_twins(info, match(info, names))
     titles, moments = _moments(table, times)
     places, sensors, star = _places(info, names, centre, ch_type)
     cells = [(rows, moment) for moment in moments for rows in places]
@@ -104,17 +116,27 @@ def plot_topomap(
     rings = np.reshape([(marks[r][:, m] > 0).any() for r, m in cells], maps.shape)
     scale = colours(maps, kind, vlim, cmap)
     figure, flat = _grid(axes, len(titles))
-    # Do not paint the whole head from channels that cover only a part of it.
-    types = info.get_channel_types()
-    drawn = types[info.ch_names.index(names[places[0][0]])]
-    is_partial = drawn in INTRACRANIAL or sum(map(len, places)) < 0.7 * types.count(drawn)
+    is_partial = _is_partial(sensors)
     for ax, title, row, ringed in zip(flat, titles, maps, rings):
         _draw_map(ax, row, ringed, sensors, scale, kind.scale == "angle", is_partial)
         if star is not None:
             ax.plot(*star, "*", markersize=13, color="w", markeredgecolor="k", zorder=10)
         ax.set_title(title)
-    figure.colorbar(ScalarMappable(*scale), ax=flat, label=label, shrink=0.8)
+    figure.colorbar(ScalarMappable(*scale), ax=flat, label=text(label), shrink=0.8)
     return finish(figure, show)
+
+
+def _is_partial(sensors: mne.Info) -> bool:
+    """Tell whether the sensors leave much of the head bare, which must not be painted."""
+    kind = sensors.get_channel_types()[0]
+    positions = np.array([channel["loc"][:3] for channel in sensors["chs"]])
+    # The head's frame has its origin between the ears, below the centre of the skull.
+    positions -= [0, 0, 0.04 * (kind not in ("mag", "grad"))]
+    positions /= np.linalg.norm(positions, axis=1, keepdims=True) + 1e-12
+    heights, turns = np.linspace(0.1, 1, 200), 2.4 * np.arange(200)
+    around = np.sqrt(1 - heights**2) * [np.cos(turns), np.sin(turns)]
+    closest = (positions @ np.vstack([around, heights])).max(axis=0)
+    return kind in INTRACRANIAL or np.mean(closest > np.cos(np.radians(35))) < 0.9
 
 
 def _grid(axes: Panels, n_maps: int) -> tuple[Figure, list[Axes]]:
@@ -134,7 +156,7 @@ def _draw_map(
 ) -> None:
     known = np.flatnonzero(~np.isnan(values))
     if len(known) < 3:
-        raise ValueError(
+        raise NoPlace(
             f"A map needs values at 3 places, but there are {len(known)}. Compute more "
             "pairs, or choose other times."
         )

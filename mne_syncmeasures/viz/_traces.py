@@ -1,4 +1,4 @@
-"""The phases and events behind a measure, taken from that measure's own analysis."""
+"""The signals, phases and events behind a measure, from its own analysis."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -9,8 +9,10 @@ from .. import _checks as checks
 from .._pipeline.jobs import Jobs
 from .._pipeline.measure import analysis_of
 from .._pipeline.plan import Plan
+from .._pipeline.run import Run
 from .._pipeline.source import Source
 from .._typing import Array, Data
+from ..measures.correlation import cross_correlation
 from ..measures.events import Trains, event_synchronization
 from ..measures.phase import Bands, phase_synchronization
 
@@ -85,3 +87,18 @@ def event_walk(
     x -= np.nanmean(x, axis=1, keepdims=True)
     x /= np.maximum(np.nanstd(x, axis=1, keepdims=True), 1e-300)
     return traces._replace(curves=x), [np.array(own) for own in events], walk
+
+
+def signals(
+    data: Data, pair: Pair, sfreq: float | None, time: float | None = None
+) -> Traces:
+    """Return (2, epochs, times) of the good span at a time, or else of the longest."""
+    plan, _, traces = _planned(cross_correlation, data, pair, {"sfreq": sfreq})
+    run, first = Run(plan), plan.reader.layout.spans[0][0]
+    spans = sorted(run.spans, key=lambda span: span[0] - span[1])
+    if time is not None:
+        at = plan.request.source.sample(time) - first
+        if not (spans := [(start, stop) for start, stop in spans if start <= at < stop]):
+            raise ValueError(f"time={time:g} is outside the data, or in a BAD annotation.")
+    x = run.samples[np.concatenate(plan.pairs[:2]), :, slice(*spans[0])]
+    return Traces(traces.times[first:][slice(*spans[0])], traces.names, x)

@@ -44,7 +44,7 @@ def test_time_lag_in_both_views(chain):
         assert_same(mesh.get_array().filled(np.nan), dense(con)[0, 1], 0)
         x, y = mesh.get_coordinates()[7:9, 10:12].mean((0, 1))
         assert_same([x, y], [con.times[10], 0.02 + (view == "time") * con.times[10]])
-        assert {"Fz → Cz", "T"} <= texts(figure)
+        assert {"Seed Fz, target Cz", "T"} <= texts(figure)
     with pytest.raises(ValueError, match="not computed"):
         ms.viz.plot_time_lag(con, "Fz", "Fz")
 
@@ -88,7 +88,7 @@ def test_topomaps_have_the_measures_scale(chain):
     )
     shown = dense(con)[1, [0, 2, 3, 4]][:, np.isin(np.round(con.times, 3), [0.105, 0.305])]
     assert_same(figure.axes[0].images[0].get_clim(), [shown.min(), shown.max()])
-    assert {"0.105 s", "0.305 s", "T, from Cz"} <= texts(figure)
+    assert {"0.105 s", "0.305 s", "T, seed Cz"} <= texts(figure)
     cluster = ms.synchronization_cluster(ms.phase_synchronization(chain))
     assert "Cluster locking ρ" in texts(ms.viz.plot_topomap(cluster, chain.info))
     with pytest.raises(ValueError, match="set_montage"):

@@ -1,0 +1,84 @@
+"""Curves of conditions across participants."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy import ndimage, stats
+
+from .. import _checks as checks
+from .._typing import Array, Container, Indices
+from ..results.matching import aligned, unpack_all
+from ..results.reducing import mean
+from ..results.table import Table, unpack
+from ..results.tested import SurrogateTest
+from ._common import Mask, edges, only_axis, pair_label, read, text
+
+
+def draw_conditions(
+    ax: Axes, conditions: Mapping[str, Sequence[Container]], indices: Indices, mask: Mask
+) -> Table:
+    """Draw each condition's mean and its confidence band, and return the first table."""
+    sides = [unpack_all(cons, f"con[{name!r}]", 2) for name, cons in conditions.items()]
+    if not sides:
+        raise ValueError("con must hold at least one condition.")
+    table, stack = aligned({name: t for side in sides for name, t in side.items()})
+    x, kind = only_axis(table, "plot_curves")[1], table.kind
+    pairs = table.pairs[:, table.computed]
+    if indices is not None:
+        ends = checks.pairs(indices, table.names, table.bads)
+        pairs = np.array([table.find(*pair) for pair in zip(*ends)]).T
+    if kind.scale == "angle" or (
+        kind.symmetry == "antisymmetric" and indices is None and pairs.shape[1] > 1
+    ):
+        raise ValueError(
+            f"{kind.label} has no plain mean here. For a measure of who leads pass "
+            "indices, and for angles draw the grand_average of each condition."
+        )
+    curves = np.array([mean(replace(table, values=v).take(*pairs), 0, kind) for v in stack])
+    for name, own in zip(conditions, np.split(curves, np.cumsum(list(map(len, sides))))):
+        centre, n = mean(own, 0, kind), np.sum(~np.isnan(own), axis=0)
+        free = np.where(n > 1, n - 1, np.nan)
+        half = stats.t.isf(0.025, free) * np.sqrt(mean((own - centre) ** 2, 0, kind) / free)
+        (line,) = ax.plot(x, centre, label=text(f"{name} (n = {n.max()})"))
+        ax.fill_between(
+            x, centre - half, centre + half, color=line.get_color(), alpha=0.2, lw=0
+        )
+    ax.fill_between([], [], color="0.5", alpha=0.2, lw=0, label="95 % interval of the mean")
+    if mask is not None:
+        _draw_significant(ax, table, pairs, mask)
+    n_pairs = len(
+        np.unique(pairs if kind.symmetry == "directed" else np.sort(pairs, 0), axis=1).T
+    )
+    ax.set_title(
+        pair_label(table, *pairs[:, 0]) if n_pairs == 1 else f"Mean of {n_pairs} pairs"
+    )
+    return table
+
+
+def _draw_significant(ax: Axes, table: Table, pairs: Array, mask: Mask) -> None:
+    """Put a bar under the points at which any of the pairs is significant."""
+    x, p = next(iter(table.axes.values())), None
+    if isinstance(mask, SurrogateTest):
+        tested = unpack(mask.p_values)
+        if [(k, len(v)) for k, v in tested.axes.items()] != [
+            (next(iter(table.axes)), len(x))
+        ]:
+            raise ValueError("mask is a test with other axes. Use its select, as on con.")
+        nodes = np.array([tested.node(name, "mask") for name in table.names])
+        p = np.fmin.reduce(tested.take(*nodes[pairs]), axis=0)
+        inside = p <= 0.05 * (1 + 1e-12)
+    else:
+        marks = read(table.pack(), mask)[1]
+        assert marks is not None
+        inside = (marks.take(*pairs) == 1).any(axis=0)
+    borders, runs = edges(x), ndimage.find_objects(ndimage.label(inside)[0])
+    for number, (run,) in enumerate(runs):
+        label = (
+            "Significant" if p is None else f"Significant, from p = {p[inside].min():.2g}"
+        )
+        ends = borders[run.start], borders[run.stop]
+        ax.axvspan(*ends, 0, 0.03, color="k", lw=0, label=None if number else label)
+    if not runs:
+        ax.plot([], [], " ", label="Nothing significant")
