@@ -9,6 +9,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
@@ -33,12 +34,14 @@ class _Cache(FunctionCache):
 
     def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
-        index = self._cache_file
-        index._source_stamp = index._source_stamp, _sources_digest()
+        # Its version is checked first. The rest of an old index may name classes that
+        # are gone, and so cannot even be read.
+        self._cache_file._version += " " + _sources_digest()
 
 
 def _compile(function: _F, **options: bool | set[str]) -> _F:
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    options.update(nogil=True, no_cfunc_wrapper=True)
+    compiled = numba.njit(error_model="numpy", **options)(function)
     # It may be that neither the package's folder nor the user's cache can be written.
     with suppress(RuntimeError):
         compiled._cache = _Cache(function)
@@ -55,6 +58,17 @@ def summing_kernel(function: _F) -> _F:
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})
 
 
+def filling_kernel(function: _F) -> _F:
+    """Compile a kernel that allocates nothing, and so need not count references."""
+    return _compile(function, _nrt=False)
+
+
 def inline(function: _F) -> _F:
     """Compile a helper of hot loops, which must not allocate."""
     return _compile(function, forceinline=True, _nrt=False)
+
+
+def part(function: _F) -> _F:
+    """Like `inline`, and quicker to compile, for a helper that only kernels call."""
+    options = dict(forceinline=True, _nrt=False, no_cfunc_wrapper=True)
+    return register_jitable(error_model="numpy", **options)(function)
