@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import mne
 import numpy as np
+from scipy import special
 
 from .._typing import Array, Container, Result
 from ..results.converting import as_evoked
@@ -39,6 +40,21 @@ class SynchronizationCluster:
     residuals: Result = field(repr=False)
     freqs: Array | None = field(repr=False)
     times: Array | None = field(repr=False)
+
+    @property
+    def weighted_strength(self) -> Array:
+        """The mean of ``rho`` with the weights κ, for which I₁(κ) / I₀(κ) = ρ.
+
+        This is the strength in Allefeld's own code. The best-locked nodes dominate it.
+        """
+        rho = np.nan_to_num(self.rho)
+        kappa = rho * (2 - rho**2) / (1 - rho**2)
+        for _ in range(5):
+            kappa = np.maximum(kappa, 1e-100)
+            ratio = special.i1e(kappa) / special.i0e(kappa)
+            kappa -= (ratio - rho) / (1 - ratio / kappa - ratio**2)
+        strength = np.sum(kappa * rho, axis=0) / np.maximum(kappa.sum(axis=0), 1e-100)
+        return np.where(np.isnan(self.strength), np.nan, strength)[()]
 
     def to_evoked(self, info: mne.Info) -> mne.EvokedArray:
         """Return ``rho`` for MNE's plots, as :func:`to_evoked` does.
