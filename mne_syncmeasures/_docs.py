@@ -33,28 +33,43 @@ height : float | dict | None
     With ``'events'``, the ``height`` of :func:`detect_events`."""
 
 _INFORMATION = """\
-estimator : 'ksg' | 'binned' | 'correlation_sum' | 'gaussian'
-    Kraskov's first nearest-neighbour algorithm; equal bins with Grassberger's
-    correction; counts within a fixed radius; or the linear baseline.
+estimator : 'ksg' | 'binned' | 'correlation_sum' | 'kernel' | 'gaussian'
+    Kraskov's first nearest-neighbour algorithm; bins with Grassberger's
+    correction; counts within a fixed radius; the same counts as Schreiber weighs
+    them; or the linear baseline.
 n_neighbors : int
     The k of ``'ksg'``.
 n_bins : int
-    The bins of ``'binned'`` over each channel's range.
+    The number of bins of ``'binned'``.
+bins : 'uniform' | 'quantile'
+    Whether they are equally wide over each channel's range, or equally filled,
+    which makes the result the same after any rising map of a channel.
 radius : float
-    The radius of ``'correlation_sum'`` in the maximum norm, in standard
-    deviations.
+    The radius of ``'correlation_sum'`` and ``'kernel'`` in the maximum norm, in
+    standard deviations.
 dim : int
     The number of samples in a delay vector.
 delay : int
     The distance between them, in samples.
 theiler : int
-    Neighbours lie more than this many samples apart. For ``'ksg'`` and
-    ``'correlation_sum'``."""
+    Neighbours lie more than this many samples apart. Not for ``'binned'`` and
+    ``'gaussian'``."""
 
 _EVOKED = """\
 subtract_evoked : bool
     Whether to first remove the mean over the epochs of each event code. Two evoked
     responses look like coupling whether or not the channels interact."""
+
+_OVER = """\
+over : 'time' | 'epochs'
+    Whether one sample is the points of a segment, or those of all epochs at one
+    time, or within one ``window``. The latter needs no stationarity, and gives a
+    time axis on the seed's clock. Lags then reach beyond the window, and a value
+    is NaN if over half of its points would reach beyond ``tmin`` or ``tmax``.
+subtract_evoked : bool | None
+    Whether to first remove the mean over the epochs of each event code. Two evoked
+    responses look like coupling whether or not the channels interact. None does so
+    with ``over='epochs'``."""
 
 _SHARED = """\
 picks : str | list | slice | None
@@ -92,7 +107,12 @@ def fill(function: Callable[..., object], options: str = _SHARED) -> str:
     entries = re.split(r"\n(?=\w)", options)
     shared = "\n".join(e for e in entries if re.split(r"\W", e)[0] in names)
     parts = dict(
-        data=_DATA, phases=_PHASES, information=_INFORMATION, evoked=_EVOKED, shared=shared
+        data=_DATA,
+        phases=_PHASES,
+        information=_INFORMATION,
+        evoked=_EVOKED,
+        over=_OVER,
+        shared=shared,
     )
     text = inspect.cleandoc(function.__doc__ or "")
     for name, entry in parts.items():

@@ -16,7 +16,8 @@ class Case:
     options: dict = field(default_factory=dict)
     #: epochs: needs them; pooled: merges them; joint: a pair depends on all nodes;
     #: single: one value for all nodes; timed: has a time axis of its own;
-    #: directed: finds the driven pair; events: the height depends on all the data.
+    #: directed: finds the driven pair; events: the height depends on all the data;
+    #: causal: has positive lags only.
     traits: str = ""
 
     def __call__(self, data, **options):
@@ -32,6 +33,8 @@ class Case:
         return trait in self.traits.split()
 
     def takes(self, option):
+        if option == "step" and option in self.options:
+            return False
         return option in inspect.signature(self.measure).parameters
 
     def sample(self, n_channels=3, seed=0):
@@ -41,6 +44,8 @@ class Case:
 
 
 _BAND = dict(fmin=10, fmax=40)
+_ACROSS = dict(over="epochs", subtract_evoked=False)
+_WINDOWS = _ACROSS | dict(window=0.9, step=0.1)
 _PHASE = ms.phase_synchronization
 CASES = [
     Case("T", ms.ensemble_synchronization, dict(dim=4), "epochs pooled timed"),
@@ -97,6 +102,22 @@ CASES = [
     Case("binned_mi", ms.mutual_information, dict(estimator="binned", n_bins=4)),
     Case("te", ms.transfer_entropy, dict(dim=3), "directed"),
     Case("gaussian_te", ms.transfer_entropy, dict(estimator="gaussian", dim=3), "directed"),
+    Case(
+        "quantile_mi",
+        ms.mutual_information,
+        dict(estimator="binned", n_bins=4, bins="quantile", normalize=True),
+    ),
+    Case("trial_xcorr", ms.cross_correlation, _ACROSS, "epochs pooled timed"),
+    Case(
+        "trial_h2",
+        ms.nonlinear_correlation,
+        _WINDOWS | dict(n_bins=4),
+        "epochs pooled timed",
+    ),
+    Case(
+        "trial_mi", ms.mutual_information, _WINDOWS | dict(theiler=2), "epochs pooled timed"
+    ),
+    Case("trial_te", ms.transfer_entropy, _WINDOWS, "epochs pooled timed causal"),
     Case("multi", ms.multi_information, {}, "joint single"),
 ]
 

@@ -133,10 +133,12 @@ def granger(x, source, target, order, channels):
     return np.log(rss[0] / rss[1])
 
 
-def information(groups, given, estimator, k=4, theiler=0, radius=0.25):
+def information(groups, given, estimator, k=4, theiler=0, radius=0.25, epochs=None):
     """Return the information between groups of columns, each (samples, dim)."""
     n, m = len(groups[0]), len(groups)
     allowed = abs(np.subtract.outer(np.arange(n), np.arange(n))) > theiler
+    if epochs is not None:
+        allowed |= epochs[:, None] != epochs
 
     def distances(parts):
         if not parts:
@@ -151,7 +153,10 @@ def information(groups, given, estimator, k=4, theiler=0, radius=0.25):
             return np.sum(counts / n * (np.log(n) - digamma(counts)))
         if estimator == "gaussian":
             return np.linalg.slogdet(np.atleast_2d(np.cov(np.hstack(parts).T)))[1] / 2
-        return np.log(n) - digamma((distances(parts) <= radius).sum(1) + 1).mean()
+        counts = (distances(parts) <= radius).sum(1)
+        if estimator == "kernel":
+            return np.log(n) - digamma(counts[counts > 0]).sum() / n
+        return np.log(n) - digamma(counts + 1).mean()
 
     if estimator != "ksg":
         parts = sum(entropy([group, *given]) for group in groups)

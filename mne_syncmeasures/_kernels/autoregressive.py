@@ -84,6 +84,52 @@ def pair_covariances(
     return _arranged(blocks)
 
 
+class Fading(NamedTuple):
+    """Sums over samples, whose weights fall with their age."""
+
+    #: The products of the lagged channels and a constant, and those of the weights.
+    products: Array
+    squared_weights: float
+    #: Each channel's sums of 1, x and x², also over samples without a full past.
+    powers: Array
+
+    @classmethod
+    def empty(cls, m: int, order: int) -> "Fading":
+        """Start before the first sample."""
+        return cls(np.zeros((m * (order + 1) + 1,) * 2), 0.0, np.zeros((3, m)))
+
+    def advanced(self, run: Array, start: int, stop: int, decay: float) -> "Fading":
+        """Add a range of samples, and let each step multiply the weights by ``decay``."""
+        order, new = (len(self.products) - 1) // len(run) - 1, run[..., start:stop]
+        weights, old = decay ** np.arange(stop - start)[::-1], decay ** (stop - start)
+        powers = old * self.powers + [(new**p @ weights).sum(axis=1) for p in range(3)]
+        products, first = old * self.products, max(start, order)
+        roots, done = np.tile(np.sqrt(weights[first - start :]), run.shape[1]), 0
+        for part in _designs(run[..., first - order : stop], order) if stop > first else ():
+            rows = np.vstack([part.reshape(-1, part.shape[2]), np.ones(part.shape[2])])
+            rows *= roots[done : (done := done + part.shape[2])]
+            products += rows @ rows.T
+        return Fading(products, old**2 * self.squared_weights + np.sum(roots**4), powers)
+
+    @property
+    def n_equations(self) -> float:
+        """The number of equal weights that would be as precise."""
+        return self.products[-1, -1] ** 2 / max(self.squared_weights, 1e-300)
+
+    def covariances(self, members: Array) -> Array:
+        """Return those of the models of channels (models, m), scaled to unit variance."""
+        (count, sums, squares), moments = self.powers, self.products / self.products[-1, -1]
+        n_lags = (len(moments) - 1) // len(count)
+        scales = np.sqrt(np.maximum(squares / count - (sums / count) ** 2, 1e-12))
+        lags = np.roll(np.arange(n_lags), -1)
+        rows = (members[:, None] * n_lags + lags[:, None]).reshape(len(members), -1)
+        means, scales = moments[-1, rows], scales[rows // n_lags]
+        centred = (
+            moments[rows[:, :, None], rows[:, None]] - means[:, :, None] * means[:, None]
+        )
+        return centred / (scales[:, :, None] * scales[:, None])
+
+
 class Singular(Exception):
     """A model's covariance is singular. ``rank`` is that of its channels."""
 
@@ -136,15 +182,18 @@ class Models(NamedTuple):
         own = self.factor[:, -self.m :, -self.m :]
         return own @ own.swapaxes(1, 2)
 
-    def bic(self, n: int) -> Array:
-        """Return the summed criterion of every order from 1 on, for n equations."""
-        m, noise, scores = self.m, self.noise(), []
+    def log_dets(self) -> Array:
+        """Return ln det of the residuals' covariance as (orders from 1 on, models)."""
+        m, noise, found = self.m, self.noise(), []
         for order in range(self.factor.shape[1] // m - 1, 0, -1):
-            penalty = np.log(n) * order * m * m
-            scores.append(np.sum(n * np.linalg.slogdet(noise)[1] + penalty))
+            found.append(np.linalg.slogdet(noise)[1])
             gain = self.factor[:, -m:, (order - 1) * m : order * m]
             noise = noise + gain @ gain.swapaxes(1, 2)
-        return np.array(scores[::-1])
+        return np.array(found[::-1])
+
+    def least_variance(self) -> float:
+        """Return the least variance that the columns before it leave of any column."""
+        return float(np.diagonal(self.factor, 0, 1, 2).min() ** 2)
 
     def granger(self) -> Array:
         """Return ln(RSS without / RSS with) as (models, source, target).
@@ -255,10 +304,10 @@ def _normalized(matrices: Array) -> Array:
 
 
 @kernel
-def local_gains(columns: Array, neighborhoods: Array, reg: float) -> Array:
+def local_gains(columns: Array, neighborhoods: Array, order: int, reg: float) -> Array:
     """Return 1 − var_with / var_without in each neighbourhood, NaN if undefined.
 
-    The columns are the target's past, the seed's past and the target's present.
+    The columns are the known pasts, the seed's past and the target's present.
     Gaussian elimination passes the residual without the seed on its way to that with.
     """
     size, k = columns.shape[1], neighborhoods.shape[1]
@@ -277,7 +326,7 @@ def local_gains(columns: Array, neighborhoods: Array, reg: float) -> Array:
                     )
         freedom, without = k - 1, 0.0
         for c in range(size - 1):
-            if c == size // 2:
+            if c == size - 1 - order:
                 without = sums[-1, -1] / freedom
             pivot = sums[c, c] + reg * k
             if pivot > 1e-14 * k:

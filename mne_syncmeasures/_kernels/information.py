@@ -6,7 +6,8 @@ groups and the given columns Z, every estimator is a form of
 
     I = Σ H(group, Z) − H(all) − (m − 1) H(Z),
 
-which is mutual information, transfer entropy or multi-information by the columns.
+which is mutual information, transfer entropy or multi-information by the columns. The
+points of several epochs come in equal *runs*, and a Theiler window ends with its run.
 """
 
 import zlib
@@ -98,7 +99,7 @@ def _keep_lowest(cells: Array, n_cells: int, lowest: Array) -> None:
 
 @kernel
 def _kth_distances(
-    points: Array, rows: Array, start: int, stop: int, k: int, theiler: int
+    points: Array, rows: Array, start: int, stop: int, k: int, theiler: int, run: int
 ) -> Array:
     """Return the distance to the k-th neighbour, in the maximum norm.
 
@@ -108,7 +109,7 @@ def _kth_distances(
     n, stride, flat = len(rows), points.shape[1], points.ravel()
     times = np.zeros(n + LANES)
     for place in range(n):
-        times[place] = rows[place]
+        times[place] = rows[place] + (rows[place] // run * theiler if theiler else 0)
     result = np.empty(stop - start + LANES)
     cells, lowest = vector_buffer(_CHUNK), vector_buffer((k + 3) // 4 * 4)
     for q in range(start, stop, LANES):
@@ -159,6 +160,12 @@ def _strips(line: Array, centres: Array, radii: Array) -> tuple[Array, Array]:
     return low.view(np.int64), high.view(np.int64) + 1
 
 
+@inline
+def _theiler_window(row: int, theiler: int, run: int) -> tuple[int, int]:
+    first = row - row % run if theiler else row
+    return max(first, row - theiler), min(first + run, row + theiler + 1)
+
+
 @kernel
 def _count_within(
     signals: Array,
@@ -168,12 +175,14 @@ def _count_within(
     rows: Array,
     radii: Array,
     theiler: int,
+    run: int,
 ) -> Array:
     """Count the points outside the Theiler window and at most a radius away."""
     counts = np.empty(len(rows), np.int64)
     if not len(space):
         for q, row in enumerate(rows):
-            counts[q] = max(0, row - theiler) + max(0, n - 1 - row - theiler)
+            first, last = _theiler_window(row, theiler, run)
+            counts[q] = n - (last - first)
         return counts
     points = _sorted_points(signals, orders, space, n)[0]
     stride, flat = points.shape[1], points.ravel()
@@ -197,7 +206,8 @@ def _count_within(
             count -= popcount(inside >> (high[q] - at))
         counts[q] = count - 1
         if theiler:
-            for t in range(max(0, row - theiler), min(n, row + theiler + 1)):
+            first, last = _theiler_window(row, theiler, run)
+            for t in range(first, last):
                 near = t != row
                 for column in range(len(space)):
                     value = signals[space[column, 0], space[column, 1] + t]
@@ -215,6 +225,7 @@ def by_neighbors(
     k: int,
     radius: float,
     theiler: int,
+    n_runs: int,
     digamma: Array,
     part: int,
     n_parts: int,
@@ -222,16 +233,16 @@ def by_neighbors(
     """Return one part's share of each term; ``digamma[c]`` is ψ(c + 1).
 
     With k > 0 this is Kraskov's first algorithm, and otherwise the correlation sum at
-    ``radius`` (Quian Quiroga's eq. 16).
+    ``radius`` (Quian Quiroga's eq. 16), for which any other table may weigh the counts.
     """
     result = np.zeros(len(terms))
     for place in range(len(terms)):
-        term, n = terms[place], sizes[place]
+        term, n, run = terms[place], sizes[place], sizes[place] // n_runs
         joint, n_groups = _space(term, UNUSED), term[:, 2].max() + 1
         points, rows = _sorted_points(signals, orders, joint, n)
         start, stop = n * part // n_parts, n * (part + 1) // n_parts
         if k:
-            radii = _kth_distances(points, rows, start, stop, k, theiler)
+            radii = _kth_distances(points, rows, start, stop, k, theiler, run)
             # One step down turns "at most" into the strict inequality.
             steps = radii.view(np.int64)
             for q in range(len(steps)):
@@ -248,7 +259,7 @@ def by_neighbors(
             else:
                 summed = 0.0
                 for count in _count_within(
-                    signals, orders, space, n, rows[start:stop], radii, theiler
+                    signals, orders, space, n, rows[start:stop], radii, theiler, run
                 ):
                     summed += digamma[np.uint64(count)]
             result[place] += weight * summed / n
@@ -297,17 +308,24 @@ def _binned_entropy(
 
 
 @kernel
-def by_bins(bins: Array, terms: Array, sizes: Array, n_bins: int, digamma: Array) -> Array:
-    """Return each term from histograms."""
+def by_bins(
+    bins: Array, terms: Array, sizes: Array, n_bins: int, digamma: Array, normalize: bool
+) -> Array:
+    """Return each term from histograms, or its share of the least H(group | Z)."""
     result = np.zeros(len(terms))
     for place in range(len(terms)):
-        n_groups = terms[place, :, 2].max() + 1
+        n_groups, given, least = terms[place, :, 2].max() + 1, 0.0, np.inf
         for group in range(UNUSED, n_groups):
             weight = -1 if group == UNUSED else 1 - n_groups if group == GIVEN else 1
             space = _space(terms[place], group)
-            result[place] += weight * _binned_entropy(
-                bins, space, sizes[place], n_bins, digamma
-            )
+            entropy = _binned_entropy(bins, space, sizes[place], n_bins, digamma)
+            result[place] += weight * entropy
+            if group == GIVEN:
+                given = entropy
+            elif group >= 0:
+                least = min(least, entropy - given)
+        if normalize:
+            result[place] = result[place] / least if least > 1 / sizes[place] else np.inf
     return result
 
 

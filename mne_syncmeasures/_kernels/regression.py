@@ -99,3 +99,14 @@ def explained(
                 wanted
             ]
     return result
+
+
+@kernel
+def explained_rows(x: Array, seeds: Array, targets: Array, n_bins: int) -> Array:
+    """Return h² for pairs of rows that are too many to take seed by seed."""
+    result = np.empty(len(seeds))
+    for pair in range(len(seeds)):
+        result[pair] = _explained(x[seeds[pair]], x[targets[pair]].reshape(-1, 1), n_bins)[
+            0
+        ]
+    return result

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from .. import _checks as checks
 from .._kernels import information as kernels
@@ -17,7 +17,7 @@ from .._pipeline.traits import Axes, Needs, Null, Scope, Traits
 from .._typing import Array
 from ..results.table import Kind
 
-ESTIMATORS = ("ksg", "binned", "correlation_sum", "gaussian")
+ESTIMATORS = ("ksg", "binned", "correlation_sum", "kernel", "gaussian")
 _NO_CONDITIONAL_NULL = (
     "Replacing the target also cuts its links to the given channels, so it does not test "
     "the conditional link. Leave given out, or test granger_causality with "
@@ -44,10 +44,12 @@ class Estimate(NamedTuple):
     name: str
     k: int
     n_bins: int
+    bins: str
     radius: float
     dim: int
     delay: int
     theiler: int
+    normalize: bool = False
 
     @property
     def offsets(self) -> Array:
@@ -63,15 +65,24 @@ class Estimate(NamedTuple):
         radius = checks.number(self.radius, "radius", above=0)
         if name in ("binned", "gaussian"):
             checks.unused(f"with estimator={name!r}", theiler=theiler or None)
-        return Estimate(name, k, n_bins, radius, dim, delay, theiler)
+        bins = checks.choice(self.bins, "bins", ["uniform", "quantile"])
+        normalize = checks.flag(self.normalize, "normalize")
+        if name != "binned" and (normalize or bins != "uniform"):
+            option = "normalize" if normalize else "bins"
+            raise ValueError(f"{option} needs estimator='binned', not {name!r}.")
+        return Estimate(name, k, n_bins, bins, radius, dim, delay, theiler, normalize)
+
+    def n_points(self, n_given: int) -> int:
+        """Return the points that are needed outside the Theiler window."""
+        n_columns = self.dim * (2 + 2 * n_given) + 1
+        return {"ksg": self.k + 1, "binned": 2 * self.n_bins}.get(self.name, n_columns + 2)
 
     def traits(
         self, kind: Kind, steps: Array, lags: Array | None, given: dict[int, str]
     ) -> Traits:
         """Describe a measure of pairs that looks at these lags."""
         axes, shift = Axes(lags=lags, extent=int(self.offsets[-1])), int(abs(steps).max())
-        n_columns = self.dim * (2 + 2 * len(given)) + 1
-        least = {"ksg": self.k + 1, "binned": 2 * self.n_bins}.get(self.name, n_columns + 2)
+        least = self.n_points(len(given))
         reason = f"estimator={self.name!r} with this embedding, theiler and lag"
         names = {"given": list(given.values())} if given else {}
         return Traits(
@@ -80,7 +91,9 @@ class Estimate(NamedTuple):
             Needs(axes.extent + shift + 2 * self.theiler + least + 1, reason),
             scope=Scope(given=tuple(given)),
             null=Null(shift - axes.max_lag, _NO_CONDITIONAL_NULL if given else None),
-            undefined="the channels or their pasts are linearly dependent",
+            undefined="a channel has no entropy left to divide by"
+            if self.normalize
+            else "the channels or their pasts are linearly dependent",
             resolved={"theiler": self.theiler, **names},
         )
 
@@ -100,39 +113,58 @@ class InformationEstimator(Direct[_Signals]):
         """Return the terms' columns, given ones first, at offsets up to 0 or beyond."""
         raise NotImplementedError
 
-    def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[_Signals]:
-        return (self._signals(segment, jobs) for segment in chunk.segments())
-
-    def _signals(self, segment: Array, jobs: Jobs) -> _Signals:
-        x, no_orders = standardized(segment), np.empty((len(segment), 0), int)
-        if self.options.name == "gaussian":
-            return _Signals(x, no_orders)
-        if self.options.name == "binned":
-            return _Signals(kernels.binned(x, self.options.n_bins), no_orders)
-        if self.options.name == "correlation_sum":
-            return _Signals(x, np.argsort(x))
-        sorter = jobs if x.shape[1] > 50_000 else Jobs()
-        values, orders = zip(*sorter.map(kernels.untied, zip(x), len(x), "Sorting"))
-        return _Signals(np.array(values), np.array(orders))
-
-    def pairs(self, x: _Signals, y: _Signals, pairs: Pairs, jobs: Jobs) -> Values:
-        n, (seeds, targets, channels) = x.values.shape[1], pairs
+    def terms(self, pairs: Pairs, shift: int) -> Array:
+        seeds, targets, channels = pairs
         given = np.tile(channels.given, (len(seeds), 1))
         in_pair = (given == seeds[:, None]) | (given == targets[:, None])
-        if y is not x:
-            pairs = pairs._replace(targets=targets + len(x.values))
-            x = _Signals(*map(np.vstack, zip(x, y)))
-        columns = self.columns(pairs, given, np.where(in_pair, UNUSED, GIVEN))
-        terms = np.concatenate(columns, axis=2)
-        terms = terms.reshape(len(seeds) * len(self.steps), -1, 3)
-        terms[..., 1] -= terms[..., 1].min(axis=1, keepdims=True)
-        values = self._evaluate(x, terms, n - terms[..., 1].max(axis=1), jobs)
-        return [values if self.traits.axes.lags is None else values.reshape(len(seeds), -1)]
+        pairs, roles = (
+            pairs._replace(targets=targets + shift),
+            np.where(in_pair, UNUSED, GIVEN),
+        )
+        return np.concatenate(self.columns(pairs, given, roles), axis=2)
 
-    def _evaluate(self, x: _Signals, terms: Array, sizes: Array, jobs: Jobs) -> Array:
-        n, d, (name, k, _, radius, *_) = x.values.shape[1], terms.shape[1], self.options
+    def n_points(self, run: int) -> int:
+        excluded = min(run - 1, 2 * self.options.theiler)
+        return self.options.n_points(len(self.traits.scope.given)) + excluded
+
+    def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[_Signals]:
+        return (self.prepared(standardized(segment), jobs) for segment in chunk.segments())
+
+    def prepared(self, columns: Array, jobs: Jobs) -> _Signals:
+        x, no_orders, options = columns, np.empty((len(columns), 0), int), self.options
+        if options.name == "gaussian":
+            return _Signals(x, no_orders)
+        if options.bins == "quantile":
+            # Equal values share their mean rank, and so a bin.
+            bins = (2 * stats.rankdata(x, axis=1) - 1) * options.n_bins // (2 * x.shape[1])
+            return _Signals(bins.astype(np.int32), no_orders)
+        if options.name == "binned":
+            return _Signals(kernels.binned(x, options.n_bins), no_orders)
+        if options.name != "ksg":
+            return _Signals(x, np.argsort(x))
+        if x.shape[1] > 50_000:
+            values, orders = zip(*jobs.map(kernels.untied, zip(x), len(x), "Sorting"))
+            return _Signals(np.array(values), np.array(orders))
+        order = np.argsort(x)
+        for row in np.flatnonzero(~np.diff(np.sort(x)).all(axis=1)):
+            x[row], order[row] = kernels.untied(x[row])
+        return _Signals(x, order)
+
+    def pairs(self, x: _Signals, y: _Signals, pairs: Pairs, jobs: Jobs) -> Values:
+        n, n_pairs = x.values.shape[1], len(pairs.seeds)
+        terms = self.terms(pairs, 0 if y is x else len(x.values))
+        x = x if y is x else _Signals(*map(np.vstack, zip(x, y)))
+        terms = terms.reshape(n_pairs * len(self.steps), -1, 3)
+        terms[..., 1] -= terms[..., 1].min(axis=1, keepdims=True)
+        values = self.evaluate(x, terms, n - terms[..., 1].max(axis=1), 1, jobs)
+        return [values if self.traits.axes.lags is None else values.reshape(n_pairs, -1)]
+
+    def evaluate(
+        self, x: _Signals, terms: Array, sizes: Array, n_runs: int, jobs: Jobs
+    ) -> Array:
+        n, d, (name, k, _, _, radius, *_) = x.values.shape[1], terms.shape[1], self.options
         seconds, n_parts = n * d * (d if name == "gaussian" else 10) * 3e-10 + 1e-5, 1
-        if name in ("ksg", "correlation_sum"):
+        if name not in ("binned", "gaussian"):
             share = (k / n) ** (1 / d) if name == "ksg" else radius * (d > 2 or 0.3)
             seconds = n * (1e-7 + n * min(1, 3 * share) * d * 1.5e-10)
             # Each part sorts the points again, so parts must stay much longer than that.
@@ -141,7 +173,10 @@ class InformationEstimator(Direct[_Signals]):
             )
             n_parts += n_parts % 2 * (n_parts > 1)
         chunks = split(len(terms), seconds)
-        digamma = special.digamma(np.arange(1, n + 1)) if name != "gaussian" else None
+        digamma = special.digamma(np.arange(1, n + 1) if name != "gaussian" else [])
+        if name == "kernel":
+            # Schreiber does not count the point itself, and skips an empty neighbourhood.
+            digamma = np.append(0.0, digamma)
 
         def task(chunk: slice, part: int) -> tuple[object, ...]:
             signals, mine = x, terms[chunk]
@@ -149,7 +184,7 @@ class InformationEstimator(Direct[_Signals]):
                 channels, places = np.unique(mine[..., 0], return_inverse=True)
                 signals, mine = _Signals(*(a[channels] for a in x)), mine.copy()
                 mine[..., 0] = places.reshape(len(mine), -1)
-            return signals, mine, sizes[chunk], digamma, part, n_parts
+            return signals, mine, sizes[chunk], n_runs, digamma, part, n_parts
 
         tasks = (task(chunk, part) for chunk in chunks for part in range(n_parts))
         parts = list(jobs.map(self._run, tasks, len(chunks) * n_parts, "Pairs"))
@@ -162,14 +197,15 @@ class InformationEstimator(Direct[_Signals]):
         x: _Signals,
         terms: Array,
         sizes: Array,
+        n_runs: int,
         digamma: Array,
         part: int,
         n_parts: int,
     ) -> Array:
-        name, k, n_bins, radius, *_, theiler = self.options
+        name, k, n_bins, _, radius, *_, theiler, normalize = self.options
         if name == "gaussian":
             return kernels.by_covariance(x.values, terms, sizes)
         if name == "binned":
-            return kernels.by_bins(x.values, terms, sizes, n_bins, digamma)
-        options = k if name == "ksg" else 0, radius, theiler, digamma, part, n_parts
+            return kernels.by_bins(x.values, terms, sizes, n_bins, digamma, normalize)
+        options = k if name == "ksg" else 0, radius, theiler, n_runs, digamma, part, n_parts
         return kernels.by_neighbors(x.values, x.orders, terms, sizes, *options)

@@ -167,7 +167,9 @@ class ModelEstimator(Estimator[Array, Runs]):
         joint = self.traits.scope.multivariate
         for runs in units:
             for _, models in self.fits(Runs(runs, runs), pairs, most, joint):
-                scores += models.bic(n_equations(most))
+                n, m = n_equations(most), models.m
+                penalties = np.log(n) * m * m * np.arange(1, most + 1)[:, None]
+                scores += np.sum(n * models.log_dets() + penalties, axis=1)
         best = int(scores.argmin()) + 1
         if best == most and units:
             jobs.warn(

@@ -9,7 +9,7 @@ from scipy import fft
 
 from .. import _checks as checks
 from .._kernels import regression as kernels
-from .._kernels.products import standardized
+from .._kernels.products import products, standardized
 from .._pipeline.analysis import Analysis
 from .._pipeline.estimator import (
     Chunk,
@@ -24,6 +24,7 @@ from .._pipeline.traits import Axes, Needs, Traits
 from .._typing import Array, Container, Data, Indices, Picks, Result, Verbose
 from ..results.reducing import peak_lag
 from ..results.table import Kind, unpack
+from ._across import Over
 
 #: From this many lags on, one inverse FFT per pair beats one product per lag.
 _FFT_LAGS = 100
@@ -34,7 +35,8 @@ def cross_correlation(
     data: Data,
     *,
     max_lag: float | None = None,
-    subtract_evoked: bool = False,
+    over: str = "time",
+    subtract_evoked: bool | None = None,
     picks: Picks = None,
     indices: Indices = None,
     tmin: float | None = None,
@@ -55,20 +57,22 @@ def cross_correlation(
     max_lag : float | None
         The largest lag in seconds, positive where the seed leads. None gives lag 0,
         which is Pearson's r, and no lag axis.
-    %(evoked)s
+    %(over)s
     %(shared)s
 
     Returns
     -------
     con : mne_connectivity.Connectivity
-        The signed correlation. ``[y, x]`` is ``[x, y]`` with the lags reversed. The
-        class follows from the axes.
+        The signed correlation. ``[y, x]`` is ``[x, y]`` with the lags reversed, and over
+        epochs one lag later. The class follows from the axes.
 
     Notes
     -----
     For signals with zero mean and unit variance in the segment ([1]_, eq. 1),
 
     .. math:: c(\tau) = \frac{1}{N - |\tau|} \sum_t x_t \, y_{t + \tau} .
+
+    Over epochs it is Pearson's r of the points :math:`(x_t, y_{t + \tau})` at every lag.
 
     **Limitations.** It sees only linear relations. At lags that leave little overlap it
     is noisy and can exceed 1 in size. For rhythmic signals it peaks once a cycle, so the
@@ -90,8 +94,9 @@ def cross_correlation(
     """
     request = Request.of(
         data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    ).prepared(subtract_evoked)
-    return Analysis(request, _CrossCorrelation(request.lags(max_lag)))
+    )
+    points = Over.of(request, over, subtract_evoked)
+    return points.analysis(_CrossCorrelation(points.lags(max_lag)))
 
 
 @measure
@@ -100,7 +105,8 @@ def nonlinear_correlation(
     *,
     n_bins: int = 10,
     max_lag: float | None = None,
-    subtract_evoked: bool = False,
+    over: str = "time",
+    subtract_evoked: bool | None = None,
     picks: Picks = None,
     indices: Indices = None,
     tmin: float | None = None,
@@ -123,7 +129,7 @@ def nonlinear_correlation(
     max_lag : float | None
         The largest lag in seconds, positive where the seed leads. None gives lag 0
         and no lag axis.
-    %(evoked)s
+    %(over)s
     %(shared)s
 
     Returns
@@ -163,11 +169,10 @@ def nonlinear_correlation(
     """
     request = Request.of(
         data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    ).prepared(subtract_evoked)
-    return Analysis(
-        request,
-        _NonlinearCorrelation(request.lags(max_lag), checks.count(n_bins, "n_bins", 2)),
     )
+    points = Over.of(request, over, subtract_evoked)
+    n_bins = checks.count(n_bins, "n_bins", 2)
+    return points.analysis(_NonlinearCorrelation(points.lags(max_lag), n_bins))
 
 
 def direction_index(con: Container) -> Result:
@@ -183,17 +188,23 @@ def direction_index(con: Container) -> Result:
     -------
     con : mne_connectivity.Connectivity | mne_connectivity.TemporalConnectivity
         The index D: 1 if the seed both predicts better and leads, -1 if the target
-        does, and 0 if the two signs disagree.
+        does, and 0 if the two signs disagree. It is ±0.5 if one of the differences is 0,
+        as when both directions peak at lag 0.
 
     Notes
     -----
-    With :math:`h^2` the maxima over the lags and :math:`\tau` their positions,
+    With :math:`h^2` the maxima over the lags and :math:`\tau` their positions [1]_,
 
     .. math:: D = \tfrac12 \left[ \mathrm{sgn}(h^2_{xy} - h^2_{yx})
               + \mathrm{sgn}(\tau_{xy} - \tau_{yx}) \right] .
 
     **Limitations.** D has a value whether or not the channels are coupled. For a linear
     relation the first sign is a matter of chance.
+
+    References
+    ----------
+    .. [1] Wendling, Bartolomei, Bellanger and Chauvel (2001). Clinical Neurophysiology
+       112, 1201-1218.
 
     Examples
     --------
@@ -229,7 +240,20 @@ class _Lagged(Direct[Array]):
         axes, undefined = Axes(lags=lags), "a channel is flat in the part that a lag leaves"
         reason += " and max_lag" if axes.max_lag else ""
         needs = Needs(axes.max_lag + n_left, reason)
-        self.traits = Traits((kind,), axes, needs, undefined=undefined)
+        self.traits, self.n_left = Traits((kind,), axes, needs, undefined=undefined), n_left
+
+    def terms(self, pairs: Pairs, shift: int) -> Array:
+        steps = self.traits.axes.steps
+        terms = np.zeros((len(pairs.seeds), len(steps), 2, 3), int)
+        terms[..., 0] = np.column_stack([pairs.seeds, pairs.targets + shift])[:, None]
+        terms[..., 1, 1], terms[..., 1, 2] = steps, 1
+        return terms
+
+    def n_points(self, run: int) -> int:
+        return self.n_left
+
+    def prepared(self, columns: Array, jobs: Jobs) -> Array:
+        return columns
 
     def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[Array]:
         return map(standardized, chunk.segments())
@@ -257,6 +281,13 @@ class _CrossCorrelation(_Lagged):
             sums = jobs.map_pairs(kernel, (a,), (b,), seeds, targets, seconds, lags, n_fft)
         return self.by_lag(sums / (n - np.abs(lags)))
 
+    def evaluate(
+        self, x: Array, terms: Array, sizes: Array, n_runs: int, jobs: Jobs
+    ) -> Array:
+        jobs.check()
+        rows = x[:, None, None]
+        return np.clip(products(rows, rows, *terms[..., 0].T.copy()).ravel() / sizes, -1, 1)
+
 
 class _NonlinearCorrelation(_Lagged):
     def __init__(self, lags: Array | None, n_bins: int) -> None:
@@ -271,3 +302,12 @@ class _NonlinearCorrelation(_Lagged):
         chunks = (steps[chunk] for chunk in split(len(steps), seconds / 2))
         values = [explained(seconds * len(lags), lags, self.n_bins) for lags in chunks]
         return self.by_lag(np.hstack(values))
+
+    def evaluate(
+        self, x: Array, terms: Array, sizes: Array, n_runs: int, jobs: Jobs
+    ) -> Array:
+        chunks = split(len(terms), x.shape[1] * 5e-9 + 1e-6)
+        tasks = ((x, *terms[chunk, :, 0].T.copy(), self.n_bins) for chunk in chunks)
+        return np.concatenate(
+            list(jobs.map(kernels.explained_rows, tasks, len(chunks), "Pairs"))
+        )

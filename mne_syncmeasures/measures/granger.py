@@ -184,5 +184,5 @@ class _Granger(ModelEstimator):
 def _gain_sums(x: Array, y: Array, rows: slice, k: int, reg: float) -> tuple[float, int]:
     columns = np.hstack([y[:, :-1], x[:, :-1], y[:, -1:]])
     past = columns[:, :-1]
-    gains = local_gains(columns, cKDTree(past).query(past[rows], k)[1], reg)
+    gains = local_gains(columns, cKDTree(past).query(past[rows], k)[1], x.shape[1] - 1, reg)
     return np.nansum(gains), int(np.sum(~np.isnan(gains)))

@@ -12,6 +12,7 @@ from .._pipeline.request import Request
 from .._pipeline.traits import Axes, Scope
 from .._typing import Array, Channels, Data, Indices, Picks, Verbose
 from ..results.table import Kind
+from ._across import Over
 from ._information import Estimate, InformationEstimator, vectors
 
 
@@ -22,13 +23,16 @@ def mutual_information(
     estimator: str = "ksg",
     n_neighbors: int = 4,
     n_bins: int = 8,
+    bins: str = "uniform",
     radius: float = 0.25,
     dim: int = 1,
     delay: int = 1,
     theiler: int = 0,
+    normalize: bool = False,
     max_lag: float | None = None,
     given: Channels | None = None,
-    subtract_evoked: bool = False,
+    over: str = "time",
+    subtract_evoked: bool | None = None,
     picks: Picks = None,
     indices: Indices = None,
     tmin: float | None = None,
@@ -47,13 +51,16 @@ def mutual_information(
     ----------
     %(data)s
     %(information)s
+    normalize : bool
+        With ``'binned'``, whether to divide by the smaller of the two entropies, which
+        gives 1 for a copy. With ``given``, they are conditional too.
     max_lag : float | None
         The largest lag in seconds, positive where the seed leads. None gives lag 0
         and no lag axis.
     given : str | list | None
         Channels to condition on, at the seed's and at the target's time; they need not
         be picked. A pair that holds one of them is given the rest.
-    %(evoked)s
+    %(over)s
     %(shared)s
 
     Returns
@@ -72,7 +79,12 @@ def mutual_information(
     with n the points strictly closer than the k-th neighbour in the joint space, and N
     counting only points outside the Theiler window. Equal values, as in quantized data,
     get a reproducible jitter of 10⁻⁸ standard deviations. ``'binned'`` and
-    ``'correlation_sum'`` are eqs. 11 and 16 of [1]_, whose δ is twice ``radius``.
+    ``'correlation_sum'`` are eqs. 11 and 16 of [1]_, whose δ is twice ``radius``. The
+    latter weighs a count c by :math:`\psi(c + 1)`, and ``'kernel'`` by :math:`\psi(c)`, or
+    0 if there is no neighbour. The two differ only where the radius is too small to trust.
+
+    Over epochs, each coordinate is standardized over the points of one value, and
+    ``theiler`` applies within an epoch. In a ``window``, let it span the autocorrelation.
 
     **Limitations.** Autocorrelation biases the estimate upwards unless ``theiler`` spans
     it. ``'binned'`` and ``'correlation_sum'`` depend strongly on their resolution, and
@@ -94,14 +106,17 @@ def mutual_information(
     """
     request = Request.of(
         data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    ).prepared(subtract_evoked)
+    )
+    points = Over.of(request, over, subtract_evoked)
     options = Estimate(
-        estimator, n_neighbors, n_bins, radius, dim, delay, theiler
+        estimator, n_neighbors, n_bins, bins, radius, dim, delay, theiler, normalize
     ).checked()
     kind = Kind("mutual_information", "Mutual information", unit="nats")
-    steps = Axes(lags=(lags := request.lags(max_lag))).steps
+    if normalize:
+        kind = Kind("normalized_mutual_information", "Normalized mutual information")
+    steps = Axes(lags=(lags := points.lags(max_lag))).steps
     traits = options.traits(kind, steps, lags, request.given(given))
-    return Analysis(request, _Mutual(traits, options, steps))
+    return points.analysis(_Mutual(traits, options, steps))
 
 
 @measure
@@ -111,6 +126,7 @@ def transfer_entropy(
     estimator: str = "ksg",
     n_neighbors: int = 4,
     n_bins: int = 8,
+    bins: str = "uniform",
     radius: float = 0.25,
     dim: int = 1,
     delay: int = 1,
@@ -118,7 +134,8 @@ def transfer_entropy(
     lag: float | None = None,
     max_lag: float | None = None,
     given: Channels | None = None,
-    subtract_evoked: bool = False,
+    over: str = "time",
+    subtract_evoked: bool | None = None,
     picks: Picks = None,
     indices: Indices = None,
     tmin: float | None = None,
@@ -145,7 +162,7 @@ def transfer_entropy(
     given : str | list | None
         Channels whose past is also known; they need not be picked. A pair that holds
         one of them is given the rest.
-    %(evoked)s
+    %(over)s
     %(shared)s
 
     Returns
@@ -164,7 +181,10 @@ def transfer_entropy(
               \mathbf{z}_{t-1}) .
 
     The estimators are those of :func:`mutual_information`. ``'gaussian'`` is half the
-    Granger causality of order ``dim``.
+    Granger causality of order ``dim``, and ``'kernel'`` gives Schreiber's published curves.
+
+    ``over='epochs'`` is the ensemble method [2]_. Its times are those of the seed's past,
+    so the target follows one lag later.
 
     **Limitations.** A coupling is missed if its delay lies outside the seed's past, so
     scan ``max_lag`` first. If ``dim`` is too small to hold the target's own dynamics,
@@ -175,6 +195,8 @@ def transfer_entropy(
     ----------
     .. [1] Pereda, Quian Quiroga and Bhattacharya (2005). Progress in Neurobiology 77,
        1-37.
+    .. [2] Wollstadt, Martínez-Zarzuela, Vicente, Díaz-Pernas and Wibral (2014). PLoS ONE
+       9, e102833.
 
     Examples
     --------
@@ -188,20 +210,21 @@ def transfer_entropy(
     """
     request = Request.of(
         data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    ).prepared(subtract_evoked)
+    )
+    points = Over.of(request, over, subtract_evoked)
     if lag is not None and max_lag is not None:
         raise ValueError("lag fixes one lag and max_lag scans many. Pass one of them.")
     options = Estimate(
-        estimator, n_neighbors, n_bins, radius, dim, delay, theiler
+        estimator, n_neighbors, n_bins, bins, radius, dim, delay, theiler
     ).checked()
     kind = Kind("transfer_entropy", "Transfer entropy", "directed", unit="nats")
     shift = 1 if lag is None else request.source.duration(lag, "lag")
-    lags = request.lags(max_lag, first=1)
+    lags = points.lags(max_lag, first=1)
     steps = np.array([shift]) if lags is None else lags
     traits = options.traits(kind, steps, lags, request.given(given))
     if lags is None:
         traits = replace(traits, resolved={**traits.resolved, "lag": shift / request.sfreq})
-    return Analysis(request, _Transfer(traits, options, steps))
+    return points.analysis(_Transfer(traits, options, steps))
 
 
 @measure
@@ -211,6 +234,7 @@ def multi_information(
     estimator: str = "ksg",
     n_neighbors: int = 4,
     n_bins: int = 8,
+    bins: str = "uniform",
     radius: float = 0.25,
     dim: int = 1,
     delay: int = 1,
@@ -249,7 +273,7 @@ def multi_information(
     for Gaussian channels :math:`-\frac12 \ln \det` of their correlation matrix.
 
     **Limitations.** Beyond a handful of channels only ``'gaussian'`` is accurate:
-    ``'ksg'`` falls short, and the other two mostly count empty cells.
+    ``'ksg'`` falls short, and the other three mostly count empty cells.
 
     References
     ----------
@@ -269,7 +293,7 @@ def multi_information(
         data, picks, None, tmin, tmax, window, step, average, reject_by_annotation, sfreq
     ).prepared(subtract_evoked)
     options = Estimate(
-        estimator, n_neighbors, n_bins, radius, dim, delay, theiler
+        estimator, n_neighbors, n_bins, bins, radius, dim, delay, theiler
     ).checked()
     kind, steps = Kind("multi_information", "Multi-information", unit="nats"), Axes().steps
     traits = options.traits(kind, steps, None, {})

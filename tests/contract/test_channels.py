@@ -171,7 +171,7 @@ def test_the_lag_is_positive_where_the_seed_leads(case):
         assert con.attrs["axis"] == "lag"
         peaks = dense(ms.peak_lag(con)[1])
     assert peaks[0, 1] == pytest.approx(0.03)
-    assert case.has("directed") or peaks[1, 0] == pytest.approx(-0.03)
+    assert case.has("directed") or case.has("causal") or peaks[1, 0] == pytest.approx(-0.03)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import mne_syncmeasures as ms
 from mne_syncmeasures._pipeline import jobs
 
 estimators = pytest.mark.parametrize(
-    "estimator", ["ksg", "binned", "correlation_sum", "gaussian"]
+    "estimator", ["ksg", "binned", "correlation_sum", "kernel", "gaussian"]
 )
 settings = st.integers(1, 3), st.integers(1, 3), st.integers(1, 9), st.integers(0, 12)
 N = 150
@@ -21,7 +21,7 @@ def setup(estimator, dim, delay, k, theiler):
     """Return the data, its columns by the time of their last sample, and both options."""
     x, theiler = (
         noise(3, 3, seed=1) @ red_noise(3, N, seed=k),
-        theiler * (estimator in ("ksg", "correlation_sum")),
+        theiler * (estimator in ("ksg", "correlation_sum", "kernel")),
     )
     z = stats.zscore(x, 1)
     if estimator == "binned":
@@ -158,3 +158,23 @@ def test_copies_have_no_gaussian_information():
             noise(1, 99).repeat(2, 0), estimator="gaussian", sfreq=SFREQ
         )
     assert np.isnan(dense(con)[0, 1])
+
+
+def test_quantile_bins_ignore_a_monotone_map_and_a_copy_gives_1():
+    x = noise(2, 2, seed=1) @ noise(2, 800)
+    x = np.array([x[0], x[1], np.exp(3 * x[1]), -(x[1] ** 3), np.sign(x[0])])
+    options = dict(estimator="binned", bins="quantile", sfreq=SFREQ)
+    plain = dense(ms.mutual_information(x, **options))
+    shares = dense(ms.mutual_information(x, normalize=True, **options))
+    bins = list(np.argsort(np.argsort(x[:2]))[..., None] // 100)
+    assert_same(plain[0, 1:4], [direct.information(bins, [], "binned")] * 3)
+    assert_same(shares[0, 1], plain[0, 1] / plain[1, 2])
+    assert_same(shares[1, 2:4], [1, 1])
+    # Equal values share a bin, so the sign has the smaller entropy, of one bit.
+    assert plain[0, 4] / shares[0, 4] == pytest.approx(np.log(2), abs=0.01)
+
+
+@pytest.mark.parametrize("option", [dict(bins="quantile"), dict(normalize=True)])
+def test_options_of_bins_need_bins(option):
+    with pytest.raises(ValueError, match="needs estimator='binned'"):
+        ms.mutual_information(noise(2, 99), sfreq=SFREQ, **option)

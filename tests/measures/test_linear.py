@@ -180,3 +180,9 @@ def test_a_quadratic_coupling_shows_only_in_the_nonlinear_measures():
         lagged(ms.transfer_entropy),
     ):
         assert con.get_data()[0] > 0.25 and np.abs(con.get_data()[1:]).max() < 0.03
+
+
+def test_the_direction_index_is_a_half_without_a_delay():
+    x = noise(2000)
+    con = ms.nonlinear_correlation(np.array([x, x + x**2]), max_lag=0.03, sfreq=SFREQ)
+    assert dense(ms.direction_index(con))[0, 1] == 0.5

@@ -67,3 +67,53 @@ def test_figure_8_depends_on_radius_and_dimension(rat):
     )
     # Without any neighbours, all that is left of eq. 16 is ln N - ψ(1).
     assert values[3, 0] == pytest.approx(np.log(994) + np.euler_gamma, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "name, options, pairs, expected",
+    [
+        ("2coupledRandomCols", {}, ([0, 1], [1, 0]), [0.3058006, -0.0029744]),
+        ("2coupledRandomCols", dict(theiler=10), ([0, 1], [1, 0]), [0.2930714, -0.0387031]),
+        ("4randomCols", {}, ([0, 1], [1, 2]), [-0.0096556, 0.0175389]),
+        (
+            "4ColsPairedOneStepNoisyDependence",
+            dict(dim=2),
+            ([0, 2], [2, 0]),
+            [0.1400645, -0.0181459],
+        ),
+    ],
+)
+def test_transfer_entropy_of_trentool(recording, name, options, pairs, expected):
+    x = np.loadtxt(recording(f"transfer_entropy/{name}-1.txt"), comments="%").T
+    con = ms.transfer_entropy(x, indices=pairs, sfreq=1, **options)
+    assert con.get_data() == pytest.approx(expected, abs=1e-7)
+
+
+def schreiber(x, radius, estimator):
+    """Return the transfer entropy from channel 0 to channel 1, in bits."""
+    options = dict(estimator=estimator, radius=radius, theiler=100, sfreq=1)
+    return ms.transfer_entropy(x, indices=([0], [1]), **options).get_data()[0] / np.log(2)
+
+
+def test_schreibers_ulam_lattice():
+    coupling = np.array([0.04, 0.1, 0.18, 0.3, 0.5, 0.7, 0.92])
+    x, kept = np.random.default_rng(0).uniform(-2, 2, (100, 7)), np.empty((10_000, 2, 7))
+    left = np.arange(100) - 1
+    for step in range(-100_000, 10_000):
+        x = 2 - (coupling * x.take(left, 0) + (1 - coupling) * x) ** 2
+        kept[max(step, 0)] = x[:2]
+    published = [0.110, 0.324, 0.002, 1.247, 1.706, 1.885, 1.857]
+    for estimator in ("correlation_sum", "kernel"):
+        values = [schreiber(pair, 0.3 / pair.std(), estimator) for pair in kept.T]
+        assert values == pytest.approx(published, abs=0.03)
+
+
+def test_schreibers_heart_and_breath(recording):
+    path = recording("transfer_entropy/SFI-heartRate_breathVol_bloodOx-extract.txt")
+    x, radii = np.loadtxt(path, comments="%").T, [0.032, 0.064, 0.124, 0.258, 0.497]
+    for estimator, expected, tolerance in [
+        ("kernel", [3.475, 2.225, 1.319, 0.473, 0.100], 0.05),
+        ("correlation_sum", [2.950, 1.847, 1.071, 0.385, 0.126], 0.011),
+    ]:
+        values = [schreiber(x, radius, estimator) for radius in radii]
+        assert values == pytest.approx(expected, abs=tolerance)
