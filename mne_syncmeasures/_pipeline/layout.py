@@ -53,7 +53,7 @@ def count_times(request: Request, axes: Axes) -> int | None:
     n_times = request.stop - request.start
     if request.window:
         return (n_times - request.window) // request.step + 1
-    return n_times - axes.extent if axes.resolved_by else None
+    return (n_times - axes.extent) // axes.stride if axes.resolved_by else None
 
 
 class Layout:
@@ -65,7 +65,8 @@ class Layout:
         self.times: Array | None = None
         if (n_times := count_times(request, axes)) is not None:
             centre = (request.window - 1 if request.window else axes.extent) / 2
-            starts = request.start + np.arange(n_times) * (request.step or 1)
+            starts = request.start + np.arange(n_times) * (request.step or axes.stride)
+            starts += axes.stride - 1
             self.times = source.time(starts + centre)
         self.stacked = traits.scope.pooled and request.average and source.is_epochs
         self.n_stacked = n_epochs if self.stacked else 1
@@ -153,7 +154,10 @@ class Layout:
         axes, length = self._traits.axes, stop - start
         if axes.resolved_by:
             first = start - self._request.start
-            return [Cut(start, stop, length, slice(first, first + length - axes.extent))]
+            times = slice(
+                first // axes.stride, (first + length - axes.extent) // axes.stride
+            )
+            return [Cut(start, stop, length, times)]
         _, size, overlap = self._traits.blocks
         if overlap is None or length <= 2 * size:
             return [Cut(start, stop, length)]

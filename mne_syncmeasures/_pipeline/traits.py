@@ -24,6 +24,8 @@ class Axes(NamedTuple):
     extent: int = 0
     #: Whether the values are summed up along time.
     cumulative: bool = False
+    #: With ``resolved_by``, only the last of each so many samples gives a value.
+    stride: int = 1
 
     @property
     def steps(self) -> Array:
