@@ -138,8 +138,8 @@ class _Across(Direct[_Trials], Generic[_P]):
         if n_free * run < (needed := self.measure.n_points(run)):
             raise ValueError(
                 f"Too few points: {needed} are needed for these options, but the epochs "
-                f"give a value as few as {n_free * run} free ones. Use more epochs, or pool "
-                "nearby times with a longer window."
+                f"give a value as few as {n_free * run} free ones. Use more epochs, or "
+                "pool nearby times with a longer window."
             )
         return replace(self, kept=kept)
 

@@ -1,6 +1,7 @@
 """What the measures of autoregressive models share: order, fit, errors and null."""
 
-from collections.abc import Callable, Iterator, Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple, Self, TypeVar
@@ -9,7 +10,7 @@ import numpy as np
 
 from .. import _checks as checks
 from .._kernels import autoregressive as kernels
-from .._kernels.autoregressive import Models, Singular
+from .._kernels.autoregressive import Fading, Models, Singular
 from .._pipeline.estimator import (
     Chunk,
     Estimator,
@@ -24,10 +25,13 @@ from .._typing import Array
 from ..results.table import Kind
 
 _MAX_ORDER, _MAX_REGRESSORS = 32, 2048
-#: BIC looks at this many pairs and windows at most, evenly spread.
+#: The choice of an order looks at this many pairs and windows at most, evenly spread.
 _BIC_PAIRS, _BIC_UNITS = 256, 16
 _PAIR_ITEMS = 2**23
 _PREDICTABLE = 1e-6
+#: A model that turns singular from this much noise holds an exact relation, not a filter.
+_ABRUPT = 1e-4
+CRITERIA = ("aic", "bic", "fpe")
 
 _T = TypeVar("_T")
 #: The model, source and target of each pair.
@@ -35,8 +39,8 @@ _Place = tuple[Array | int, Array, Array]
 
 _NO_JOINT_NULL = (
     "Replacing the target cuts all its links, which does not test one link of a model of "
-    "all channels. Only conditional Granger causality, PDC and gPDC have a valid test of a "
-    "link: surrogate='restricted_model'."
+    "all channels. Only linear conditional Granger causality, and PDC and gPDC without "
+    "forgetting, have a valid test of a link: surrogate='restricted_model'."
 )
 _NARROW_BAND = (
     "Pure sines, narrow-band or oversampled data and exact delayed copies leave an "
@@ -59,6 +63,52 @@ class Runs(NamedTuple):
 
     x: list[Array]
     y: list[Array]
+
+    @property
+    def is_own(self) -> bool:
+        """Whether the targets are the recorded ones, and no surrogates."""
+        return self.y is self.x
+
+    def joint(self, order: int) -> Array:
+        """Return the covariance of one model of all channels."""
+        return kernels.joint_covariance(self.x, order)
+
+    def paired(self, order: int, pairs: Array) -> Array:
+        """Return that of a model of each pair, (2, pairs)."""
+        return kernels.pair_covariances(self.x, self.y, order, *np.ascontiguousarray(pairs))
+
+
+class Recent(NamedTuple):
+    """What is remembered of the samples, in the place of `Runs`."""
+
+    sums: Fading
+    #: The channels that come before the targets, if those are surrogates.
+    shift: int
+
+    @property
+    def is_own(self) -> bool:
+        return not self.shift
+
+    def joint(self, order: int) -> Array:
+        return self.sums.covariances(np.arange(self.sums.powers.shape[1])[None])
+
+    def paired(self, order: int, pairs: Array) -> Array:
+        return self.sums.covariances(pairs.T + [0, self.shift])
+
+
+class _Predictable(ValueError):
+    """A model is singular at its order, although its channels are independent."""
+
+
+def criteria(models: Models, n: int) -> dict[str, Array]:
+    """Return AIC, BIC and ln FPE of n equations, as (orders from 1 on, models)."""
+    log_dets, m = models.log_dets(), models.m
+    size = m * np.arange(1, len(log_dets) + 1)[:, None]
+    return {
+        "aic": log_dets + 2 * m * size / n,
+        "bic": log_dets + np.log(n) * m * size / n,
+        "fpe": log_dets + m * np.log((n + size + 1) / (n - size - 1)),
+    }
 
 
 def without_evoked(request: Request, subtract_evoked: bool | str | None) -> Request:
@@ -95,6 +145,9 @@ class ModelEstimator(Estimator[Array, Runs]):
     order: int
     reg: float
     _: KW_ONLY
+    criterion: str = "bic"
+    #: The equations behind a value, once it is tuned.
+    n_equations: int = 0
     #: Whether the mean over epochs was removed, and so must be from a resample.
     is_residual: bool = False
     resample_seed: int | None = None
@@ -108,12 +161,19 @@ class ModelEstimator(Estimator[Array, Runs]):
         cuts = [(block, cut) for block in layout.blocks for cut in block.cuts]
         starts = [place for place, (_, cut) in enumerate(cuts) if cut.opens]
         units = [cuts[a:b] for a, b in pairwise([*starts, len(cuts)])]
-        n_epochs = reader.n_free
-        lengths = np.array([cut.length for _, cut in units[0]])
+        n_epochs, longest = reader.n_free, max(units, key=lambda unit: unit[0][1].length)
+        lengths = np.array([cut.length for _, cut in longest])
         m = len(pairs.channels.names) if self.traits.scope.multivariate else 2
 
         def n_equations(order: int) -> int:
             return int(n_epochs * np.maximum(lengths - order, 0).sum())
+
+        def read(count: int) -> Iterator[Runs]:
+            for unit in _spread(units, count or len(units)):
+                runs = scaled([reader(block)[..., c.start : c.stop] for block, c in unit])
+                # A flat channel is left to the error that names it.
+                if all(np.ptp(run, axis=2).all() for run in runs):
+                    yield Runs(runs, runs)
 
         if not order and n_equations(1) >= self.n_needed(m, 1):
             most = min(_MAX_ORDER, _MAX_REGRESSORS // m, lengths.max() // 2)
@@ -121,11 +181,7 @@ class ModelEstimator(Estimator[Array, Runs]):
                 3 * m * most, self.n_needed(m, most)
             ):
                 most -= 1
-            sample = [
-                _scaled([reader(block)[..., cut.start : cut.stop] for block, cut in unit])
-                for unit in _spread(units, _BIC_UNITS)
-            ]
-            order = self._best_order(sample, pairs, max(most, 1), n_equations, jobs)
+            order = self._best_order(read, pairs, max(most, 1), n_equations, jobs)
         order = order or 1
         if n_equations(order) < (needed := self.n_needed(m, order)):
             raise ValueError(
@@ -138,11 +194,12 @@ class ModelEstimator(Estimator[Array, Runs]):
                 f"Skipped {n_short} good spans: they are too short for order={order}."
             )
         jobs.report("order", order)
-        null, resolved = self.traits.null._replace(reach=order), self.resolved(order)
+        null, resolved = self.traits.null._replace(reach=order), self.resolved(m, order)
         traits = replace(self.traits, null=null, resolved=resolved)
-        return replace(self, traits=traits, order=order, is_residual=is_residual)
+        fitted = replace(self, traits=traits, order=order, is_residual=is_residual)
+        return replace(fitted, n_equations=n_equations(order))
 
-    def resolved(self, order: int) -> dict[str, object]:
+    def resolved(self, m: int, order: int) -> dict[str, object]:
         """Check and return the options that follow from the order."""
         return {"order": order}
 
@@ -152,30 +209,61 @@ class ModelEstimator(Estimator[Array, Runs]):
 
     def _best_order(
         self,
-        units: list[list[Array]],
+        read: Callable[[int], Iterable[Runs]],
         pairs: Pairs,
         most: int,
         n_equations: Callable[[int], int],
         jobs: Jobs,
     ) -> int:
-        """Minimize the BIC, summed over the models, on the same samples for all orders."""
-        # A flat channel is left to the error that names it.
-        units = [runs for runs in units if all(np.ptp(run, axis=2).all() for run in runs)]
+        """Choose among the orders that can be fitted. ``read(0)`` gives all the data."""
         distinct = list(np.unique(np.sort(pairs[:2], 0), axis=1).T)
         seeds, targets = np.array(_spread(distinct, _BIC_PAIRS)).T
-        pairs, scores = Pairs(seeds, targets, pairs.channels), np.zeros(most)
-        joint = self.traits.scope.multivariate
-        for runs in units:
-            for _, models in self.fits(Runs(runs, runs), pairs, most, joint):
-                n, m = n_equations(most), models.m
-                penalties = np.log(n) * m * m * np.arange(1, most + 1)[:, None]
-                scores += np.sum(n * models.log_dets() + penalties, axis=1)
-        best = int(scores.argmin()) + 1
-        if best == most and units:
+        some, name = Pairs(seeds, targets, pairs.channels), self.criterion.upper()
+
+        def survey(units: Iterable[Runs], pairs: Pairs, order: int) -> tuple[int, float]:
+            """Return the best order up to this one, and the least noise of any model."""
+            scores, least = np.zeros(order), np.inf
+            for runs in units:
+                for _, models in self.fits(
+                    runs, pairs, order, self.traits.scope.multivariate
+                ):
+                    jobs.check()
+                    scores += criteria(models, n_equations(order))[self.criterion].sum(
+                        axis=1
+                    )
+                    least = min(least, models.least_variance())
+            return int(scores.argmin()) + 1, least
+
+        def noise(order: int) -> float:
+            try:
+                return survey(read(0), pairs, order)[1]
+            except _Predictable:
+                return 0.0
+
+        try:
+            best, least = survey(read(_BIC_UNITS), some, most)
+            if least < _PREDICTABLE:
+                # So near to singular, a pair or window that was not looked at can be.
+                survey(read(0), pairs, best)
+        except _Predictable:
+            # The margin keeps surrogates and subsets of the data from being singular.
+            most = (
+                bisect_left(range(2, most), True, key=lambda p: noise(p) < _PREDICTABLE) + 1
+            )
+            if noise(most) > _ABRUPT and not noise(most + 1):
+                raise
+            best = survey(read(_BIC_UNITS), some, most)[0]
             jobs.warn(
-                f"BIC is lowest at order {most}, the highest that was tried, so the best "
-                "order may be higher. This is typical of filtered, oversampled or short "
-                "data. Decimate it, or pass order."
+                f"Above order {most} the past predicts a channel almost exactly, so {name} "
+                f"chose order {best} among the lower ones, and the values may show the "
+                f"filter and not any coupling. {_NARROW_BAND}"
+            )
+            return best
+        if best == most and np.isfinite(least):
+            jobs.warn(
+                f"{name} is lowest at order {most}, the highest that was tried, so the "
+                "best order may be higher. This is typical of filtered, oversampled or "
+                "short data. Decimate it, or pass order."
             )
         return best
 
@@ -191,22 +279,23 @@ class ModelEstimator(Estimator[Array, Runs]):
         return Runs(runs, runs if a.y is a.x else a.y + b.y)
 
     def fits(
-        self, runs: Runs, pairs: Pairs, order: int, joint: bool
+        self, runs: Runs | Recent, pairs: Pairs, order: int, joint: bool
     ) -> Iterator[tuple[_Place, Models]]:
         """Yield batches of models, each with the (model, source, target) of its pairs."""
         seeds, targets, (names, *_) = pairs
         if joint:
-            covariance = kernels.joint_covariance(runs.x, order)
-            yield (0, seeds, targets), self._fit(covariance, np.array([names]), order)
+            yield (
+                (0, seeds, targets),
+                self._fit(runs.joint(order), np.array([names]), order),
+            )
             return
         size = max(1, _PAIR_ITEMS // (2 * order + 2) ** 2)
         for start in range(0, len(seeds), size):
             some = np.array([seeds, targets])[:, start : start + size]
             # One model serves both directions, unless the targets are surrogates.
-            turned = ((some[0] > some[1]) & (runs.y is runs.x)).astype(int)
+            turned = ((some[0] > some[1]) & runs.is_own).astype(int)
             some, model = np.unique(np.where(turned, some[::-1], some), False, True, axis=1)
-            covariance = kernels.pair_covariances(*runs, order, *np.ascontiguousarray(some))
-            models = self._fit(covariance, np.array(names)[some.T], order)
+            models = self._fit(runs.paired(order, some), np.array(names)[some.T], order)
             yield (model.ravel(), turned, 1 - turned), models
 
     def _fit(self, covariance: Array, members: Array, order: int) -> Models:
@@ -216,17 +305,17 @@ class ModelEstimator(Estimator[Array, Runs]):
             names = members[singular.model].tolist()
             if singular.rank < len(names):
                 raise rank_error(names, singular.rank) from None
-            raise ValueError(
+            raise _Predictable(
                 f"The model of {checks.listing(names, 4)} is singular at order {order}: "
                 f"their past predicts them exactly. {_NARROW_BAND}"
             ) from None
 
-    def values(self, runs: Runs, pairs: Pairs, jobs: Jobs) -> Values:
+    def values(self, runs: Runs | Recent, pairs: Pairs, jobs: Jobs) -> Values:
         """Return each kind's values from channels of unit variance."""
         raise NotImplementedError
 
     def checked_fits(
-        self, runs: Runs, pairs: Pairs, joint: bool, jobs: Jobs
+        self, runs: Runs | Recent, pairs: Pairs, joint: bool, jobs: Jobs
     ) -> Iterator[tuple[_Place, Models]]:
         """Yield `fits` at the chosen order, with a warning for narrow-band data."""
         for place, models in self.fits(runs, pairs, self.order, joint):
@@ -239,9 +328,9 @@ class ModelEstimator(Estimator[Array, Runs]):
             yield place, models
 
     def finish(self, sums: Runs, pairs: Pairs, jobs: Jobs) -> Values:
-        x = _scaled(sums.x)
+        x = scaled(sums.x)
         if self.resample_seed is None:
-            y = x if sums.y is sums.x else _scaled(sums.y)
+            y = x if sums.y is sums.x else scaled(sums.y)
             return self.values(Runs(x, y), pairs, jobs)
         (seeds, targets, channels), links = pairs, []
         covariance = kernels.joint_covariance(x, self.order)
@@ -249,7 +338,7 @@ class ModelEstimator(Estimator[Array, Runs]):
         covariance = covariance[0] + self.reg * np.eye(covariance.shape[1])
         for seed, target in zip(seeds, targets):
             reduced = kernels.without_link(covariance, full[0], seed, target)
-            runs = _scaled(self._resample(x, reduced))
+            runs = scaled(self._resample(x, reduced))
             link = Pairs(seed[None], target[None], channels)
             links.append(self.values(Runs(runs, runs), link, jobs))
         return [np.concatenate(values) for values in zip(*links)]
@@ -280,7 +369,7 @@ class ModelEstimator(Estimator[Array, Runs]):
         return result
 
 
-def _scaled(runs: list[Array]) -> list[Array]:
+def scaled(runs: list[Array]) -> list[Array]:
     """Centre each run, and give each channel unit variance over them all."""
     runs = [run - run.mean(axis=(1, 2), keepdims=True) for run in runs]
     squares = sum(np.vecdot(run, run).sum(axis=1) for run in runs)

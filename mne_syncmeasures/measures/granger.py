@@ -16,7 +16,7 @@ from .._pipeline.measure import measure
 from .._pipeline.request import Request
 from .._typing import Array, Data, Indices, Methods, Picks, Verbose
 from ..results.table import Kind
-from ._models import ModelEstimator, Runs, model_traits, without_evoked
+from ._models import CRITERIA, ModelEstimator, Recent, Runs, model_traits, without_evoked
 
 
 @measure
@@ -25,6 +25,7 @@ def granger_causality(
     *,
     method: Methods = "linear",
     order: int | None = None,
+    criterion: str = "bic",
     conditional: bool = False,
     n_neighbors: int | None = None,
     reg: float = 0.0,
@@ -51,13 +52,15 @@ def granger_causality(
         also finds nonlinear coupling.
     order : int | None
         The samples of the past in the models. None chooses one order for the whole
-        call by the BIC of the linear models, so it depends on the channels.
+        call by the ``criterion`` of the linear models, so it depends on the channels.
+    criterion : 'bic' | 'aic' | 'fpe'
+        What chooses the order if that is None; see :func:`select_order`.
     conditional : bool
         Whether both models also hold the past of all the other nodes, which removes
-        indirect links and common drivers among them. For ``'linear'`` only.
+        indirect links and common drivers among them.
     n_neighbors : int | None
         The size of a neighbourhood of ``'local'``. None is ten per coefficient,
-        ``10 * (2 * order + 1)``.
+        ``10 * (m * order + 1)`` for the m channels of a model.
     reg : float
         A share of each channel's variance that is added to it, as white noise would.
         It makes rank-deficient or narrow-band data usable.
@@ -84,12 +87,15 @@ def granger_causality(
     the neighbourhoods of all samples of :math:`1 - s^2_{with} / s^2_{without}`, the
     variances being corrected for their degrees of freedom: at most 1, and about 0,
     perhaps negative, for independent channels. It follows later descriptions of [2]_.
+    With ``conditional``, the neighbours lie in the joint past of all nodes, and the others'
+    past is in both fits; that form was not checked against the original.
     Epochs and good spans are pooled; each span has its own intercept.
 
     **Limitations.** Filtering, a difference in noise between channels, volume conduction
     and unrecorded drivers all create false links. So do conditions with different
     evoked responses, unless ``subtract_evoked='by_event'``. BIC cannot see the lag of a
-    purely nonlinear coupling, so give ``'local'`` an ``order``.
+    purely nonlinear coupling, so give ``'local'`` an ``order``. Its neighbourhoods stop
+    being local beyond a few channels and lags.
 
     References
     ----------
@@ -114,17 +120,15 @@ def granger_causality(
         "local": Kind("local_granger", "Local Granger causality", "directed"),
     }
     methods = checks.methods(method, kinds)
-    if checks.flag(conditional, "conditional") and "local" in methods:
-        raise ValueError(
-            "method='local' is pairwise only. For a nonlinear measure given other "
-            "channels, use transfer_entropy with given."
-        )
-    if "local" not in methods:
+    joint, is_local = checks.flag(conditional, "conditional"), "local" in methods
+    if not is_local:
         checks.unused("with method='linear'", n_neighbors=n_neighbors)
     k = 0 if n_neighbors is None else checks.count(n_neighbors, "n_neighbors")
-    traits = model_traits([kinds[m] for m in methods], order, conditional, conditional)
+    traits = model_traits([kinds[m] for m in methods], order, joint, joint and not is_local)
     reg = checks.number(reg, "reg", least=0)
-    return Analysis(request, _Granger(traits, int(order or 0), reg, "local" in methods, k))
+    criterion = checks.choice(criterion, "criterion", CRITERIA)
+    model = _Granger(traits, int(order or 0), reg, is_local, k, criterion=criterion)
+    return Analysis(request, model)
 
 
 @dataclass(frozen=True)
@@ -132,21 +136,22 @@ class _Granger(ModelEstimator):
     is_local: bool
     n_neighbors: int
 
-    def _k(self, order: int) -> int:
-        return self.n_neighbors or 10 * (2 * order + 1)
+    def _k(self, m: int, order: int) -> int:
+        return self.n_neighbors or 10 * (m * order + 1)
 
     def n_needed(self, m: int, order: int) -> int:
-        return max(super().n_needed(m, order), self._k(order) * self.is_local)
+        return max(super().n_needed(m, order), self._k(m, order) * self.is_local)
 
-    def resolved(self, order: int) -> dict[str, object]:
-        if self.is_local and self._k(order) < 2 * order + 3:
+    def resolved(self, m: int, order: int) -> dict[str, object]:
+        if self.is_local and self._k(m, order) < m * order + 3:
             raise ValueError(
-                f"n_neighbors must be at least {2 * order + 3} for order={order}, got "
+                f"n_neighbors must be at least {m * order + 3} for order={order}, got "
                 f"{self.n_neighbors}."
             )
-        return {"order": order, "n_neighbors": self._k(order) if self.is_local else None}
+        return {"order": order, "n_neighbors": self._k(m, order) if self.is_local else None}
 
-    def values(self, runs: Runs, pairs: Pairs, jobs: Jobs) -> Values:
+    def values(self, runs: Runs | Recent, pairs: Pairs, jobs: Jobs) -> Values:
+        assert isinstance(runs, Runs)
         fits = self.checked_fits(runs, pairs, self.traits.scope.multivariate, jobs)
         linear = np.concatenate([models.granger()[place] for place, models in fits])
         return [
@@ -155,18 +160,24 @@ class _Granger(ModelEstimator):
         ]
 
     def _local(self, runs: Runs, seeds: Array, targets: Array, jobs: Jobs) -> Array:
-        x = self._vectors(runs.x)
-        y = x if runs.y is runs.x else self._vectors(runs.y)
-        n, k = x.shape[1], self._k(self.order)
-        seconds = k * 2e-7 * 1.5 ** min(self.order, 8)
-        chunks = split(n, seconds / 3)
-        tasks = (
-            (x[s], y[t], c, k, self.reg) for s, t in zip(seeds, targets) for c in chunks
+        x, is_joint = self._vectors(runs.x), self.traits.scope.multivariate
+        y = x if runs.is_own else self._vectors(runs.y)
+        m, n_spaces = (len(x), 1) if is_joint else (2, len(seeds))
+        k, size = self._k(m, self.order), m * self.order
+        fits = is_joint * len(seeds) * size**2 * 1e-9
+        chunks = split(x.shape[1], k * (2e-7 * 1.5 ** min(size / 2, 8) / 3 + fits))
+        spaces = (
+            [(x, np.column_stack([seeds, targets]))]
+            if is_joint
+            else (
+                (np.array([y[t], x[s]]), np.array([[1, 0]])) for s, t in zip(seeds, targets)
+            )
         )
-        sums = np.array(
-            list(jobs.map(_gain_sums, tasks, len(seeds) * len(chunks), "Pairs"))
+        tasks = ((*space, c, k, self.reg) for space in spaces for c in chunks)
+        sums = np.array(list(jobs.map(_gain_sums, tasks, n_spaces * len(chunks), "Pairs")))
+        total, count = (
+            sums.reshape(n_spaces, len(chunks), -1, 2).sum(axis=1).reshape(-1, 2).T
         )
-        total, count = sums.reshape(len(seeds), -1, 2).sum(axis=1).T
         return np.where(count > 0, total / np.maximum(count, 1), UNDEFINED)
 
     def _vectors(self, runs: list[Array]) -> Array:
@@ -181,8 +192,13 @@ class _Granger(ModelEstimator):
         return np.concatenate(parts, axis=1)
 
 
-def _gain_sums(x: Array, y: Array, rows: slice, k: int, reg: float) -> tuple[float, int]:
-    columns = np.hstack([y[:, :-1], x[:, :-1], y[:, -1:]])
-    past = columns[:, :-1]
-    gains = local_gains(columns, cKDTree(past).query(past[rows], k)[1], x.shape[1] - 1, reg)
-    return np.nansum(gains), int(np.sum(~np.isnan(gains)))
+def _gain_sums(x: Array, links: Array, rows: slice, k: int, reg: float) -> Array:
+    """Sum and count the gains of each (seed, target). One search serves them all."""
+    past = np.concatenate(x[..., :-1], axis=1)
+    neighborhoods, sums = cKDTree(past).query(past[rows], k)[1], []
+    for seed, target in links:
+        known = np.delete(x, seed, axis=0)[..., :-1]
+        columns = np.hstack([*known, x[seed, :, :-1], x[target, :, -1:]])
+        gains = local_gains(columns, neighborhoods, x.shape[2] - 1, reg)
+        sums.append([np.nansum(gains), np.sum(~np.isnan(gains))])
+    return np.array(sums)

@@ -14,7 +14,8 @@ from .._pipeline.request import Request
 from .._pipeline.traits import Axes
 from .._typing import Array, Data, Frequencies, Indices, Methods, Picks, Verbose
 from ..results.table import Kind
-from ._models import ModelEstimator, Runs, model_traits, without_evoked
+from ._models import CRITERIA, ModelEstimator, Recent, Runs, model_traits, without_evoked
+from ._recursive import Recursive
 
 _KINDS = {
     "pdc": Kind("pdc", "PDC", "directed"),
@@ -32,6 +33,8 @@ def var_connectivity(
     *,
     method: Methods = "pdc",
     order: int | None = None,
+    criterion: str = "bic",
+    forgetting: float | None = None,
     freqs: Frequencies = None,
     reg: float = 0.0,
     subtract_evoked: bool | str | None = None,
@@ -59,7 +62,14 @@ def var_connectivity(
         The measure; see Notes. A list shares the fit.
     order : int | None
         The samples of the past in the model. None chooses one order for the whole call
-        by BIC.
+        by ``criterion``.
+    criterion : 'bic' | 'aic' | 'fpe'
+        What chooses the order if that is None; see :func:`select_order`.
+    forgetting : float | None
+        Fit recursively: a sample's weight falls by a factor of e in this many seconds,
+        and ``numpy.inf`` forgets nothing. In place of ``window``, this gives a time axis
+        with the fit of all that has come so far, at the end of every ``step``, which
+        defaults to ``forgetting``.
     freqs : float | list of float | None
         The frequencies in hertz. None is 129 from 0 to the Nyquist frequency, and one
         number gives no frequency axis.
@@ -79,7 +89,7 @@ def var_connectivity(
         one entry for each fitted window or epoch, two checks. ``"stability"`` is the
         largest modulus of a root, which must be below 1. ``"whiteness_p"`` is the
         p-value of a portmanteau test, small if the model leaves structure in its
-        residuals; ``'gc'`` alone does not give it.
+        residuals; ``'gc'`` alone and ``forgetting`` do not give it.
 
     Notes
     -----
@@ -102,6 +112,11 @@ def var_connectivity(
         Geweke's spectral Granger causality, from a model of the pair alone. Its mean
         over all frequencies is close to :func:`granger_causality`.
 
+    With ``forgetting`` the weighted fit is solved exactly at each step. It starts anew in
+    each good span, and is NaN until it has ten equations for each coefficient of a
+    channel, or half of what it will ever remember. A change shows after about
+    ``forgetting``, and never before it happens.
+
     **Limitations.** Those of :func:`granger_causality`. Toolboxes that do not scale the
     channels give other PDC and DTF values, but the same zeros.
 
@@ -118,19 +133,25 @@ def var_connectivity(
     >>> print(pdc.get_data()[0, 4].max() < 0.1, dtf.get_data()[0, 4].max() > 0.8)
     True True
     """
+    hop = step if forgetting is None else None
     request = Request.of(
-        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
+        data, picks, indices, tmin, tmax, window, hop, average, reject_by_annotation, sfreq
     )
     request = without_evoked(request, subtract_evoked)
     methods = checks.methods(method, _KINDS)
     joint, by_link = set(methods) != {"gc"}, set(methods) <= {"pdc", "gpdc"}
+    by_link &= forgetting is None
     traits = model_traits([_KINDS[name] for name in methods], order, joint, by_link)
     points = np.linspace(0, request.sfreq / 2, 129)
     if freqs is not None:
         points = request.frequencies(freqs, "freqs", zero=True)
     traits = replace(traits, axes=Axes(points if freqs is None or np.ndim(freqs) else None))
     reg, cycles = checks.number(reg, "reg", least=0), points / request.sfreq
-    return Analysis(request, _Spectral(traits, int(order or 0), reg, methods, cycles))
+    criterion = checks.choice(criterion, "criterion", CRITERIA)
+    model = _Spectral(traits, int(order or 0), reg, methods, cycles, criterion=criterion)
+    if forgetting is None:
+        return Analysis(request, model)
+    return Analysis(request, Recursive.of(model, request, forgetting, step))
 
 
 @dataclass(frozen=True)
@@ -142,7 +163,7 @@ class _Spectral(ModelEstimator):
         spectra = 100.0 * n_channels**2 * len(self.cycles) * self.traits.scope.multivariate
         return super().working_bytes(n_channels, n_epochs, n_times) + spectra
 
-    def values(self, runs: Runs, pairs: Pairs, jobs: Jobs) -> Values:
+    def values(self, runs: Runs | Recent, pairs: Pairs, jobs: Jobs) -> Values:
         found: dict[str, list[Array]] = {method: [] for method in self.methods}
         root = 0.0
         for joint in {method != "gc" for method in found}:
@@ -155,9 +176,9 @@ class _Spectral(ModelEstimator):
                                 place
                             ]
                         )
-                if self.resample_seed is None and runs.y is runs.x:
+                if self.resample_seed is None and runs.is_own:
                     root = max(root, kernels.largest_root(coefficients))
-                    if joint:
+                    if joint and isinstance(runs, Runs):
                         jobs.report(
                             "whiteness_p", kernels.whiteness(runs.x, coefficients[0])
                         )

@@ -162,7 +162,7 @@ def test_pairwise_measures_take_an_average_reference(case):
         (ms.mutual_information, dict(estimator="KSG"), "Did you mean 'ksg'"),
         (ms.coherence, dict(taper="haming"), "Did you mean 'hamming'"),
         (ms.coherence, dict(fmin=10.1, fmax=10.2), "No frequency"),
-        (ms.granger_causality, dict(method="local", conditional=True), "pairwise only"),
+        (ms.var_connectivity, dict(forgetting=1, window=1), "both give"),
     ],
 )
 def test_options_that_do_not_go_together(measure, options, message):

@@ -1,7 +1,17 @@
 import direct
+import mne
 import numpy as np
 import pytest
-from helpers import SFREQ, assert_same, dense, driven, noise, red_noise
+from helpers import (
+    SFREQ,
+    as_mne,
+    assert_same,
+    dense,
+    driven,
+    mean_between,
+    noise,
+    red_noise,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal, stats
@@ -158,7 +168,11 @@ def test_sines_and_narrow_bands_get_an_explanation(measure, order):
         signal.butter(4, (9, 11), "bandpass", output="sos", fs=SFREQ), noise(2, 3000)
     )
     for x in (sines, band[:, 500:-500]):
-        with pytest.raises(ValueError, match="narrow-band.*reg"):
+        with (
+            pytest.raises(ValueError, match="narrow-band.*reg")
+            if order or x is sines
+            else pytest.warns(RuntimeWarning, match="narrow-band.*reg")
+        ):
             measure(x, order=order, sfreq=SFREQ)
         assert np.isfinite(dense(measure(x, order=4, reg=0.01, sfreq=SFREQ))).all()
 
@@ -189,3 +203,123 @@ def test_local_granger_is_unbiased_for_noise():
         ).max()
         < 0.02
     )
+
+
+def test_conditional_local_granger_equals_the_formula():
+    x = stats.zscore(red_noise(3, 150), 1)
+    other, target, seed = direct.embed(x, 3, 1)
+    past, gains = np.hstack([other[:, :2], target[:, :2], seed[:, :2]]), []
+    for near in np.argsort(cdist(past, past))[:, :70]:
+        without, with_seed = (
+            direct.regress(past[near, :size], target[near, 2])[1] / (69 - size)
+            for size in (4, 6)
+        )
+        gains.append(1 - with_seed / without)
+    con = ms.granger_causality(x, method="local", order=2, conditional=True, sfreq=SFREQ)
+    assert_same(dense(con)[2, 1], np.mean(gains))
+
+
+def test_conditioning_removes_the_indirect_link_of_a_nonlinear_chain():
+    x, z, y = noise(3, 3000)
+    z = 0.3 * z + np.roll(np.cos(1.5 * x), 1)
+    y = 0.3 * y + np.roll(z**2, 1)
+    options = dict(method="local", order=2, sfreq=SFREQ)
+    pairwise, conditional = (
+        dense(ms.granger_causality([x, z, y], conditional=c, **options))
+        for c in (False, True)
+    )
+    assert pairwise[0, 2] > 0.05 and abs(conditional[0, 2]) < 0.02
+    assert conditional[0, 1] > 0.2 and conditional[1, 2] > 0.2
+    with pytest.raises(ValueError, match="Only linear conditional"):
+        ms.surrogate_test(ms.granger_causality, [x, z, y], conditional=True, **options)
+
+
+def test_order_criteria_equal_statsmodels(baccala):
+    x = stats.zscore(baccala.get_data()[:, :2000], 1)
+    ours, theirs = ms.select_order(x, 8, sfreq=SFREQ), VAR(x.T).select_order(8)
+    # statsmodels also counts the intercepts, which moves a whole curve.
+    for name, shift in [("aic", 10 / 1992), ("bic", 5 * np.log(1992) / 1992), ("fpe", 0)]:
+        np.testing.assert_allclose(getattr(ours, name) + shift, theirs.ics[name][1:], 1e-9)
+        assert ours.best[name] == theirs.selected_orders[name] == 3
+    with pytest.warns(RuntimeWarning, match="lowest at max_order=2"):
+        ms.select_order(x, 2, sfreq=SFREQ)
+    with pytest.raises(ValueError, match="Too few samples: 47"):
+        ms.select_order(x[:, :50], 8, sfreq=SFREQ)
+
+
+@pytest.mark.parametrize("measure", [ms.granger_causality, ms.var_connectivity])
+def test_the_criterion_chooses_the_order(measure):
+    x = noise(2, 4000)
+    x[1, 6:] += 0.09 * x[0, :-6]
+    best = ms.select_order(x, 32, sfreq=SFREQ).best
+    assert best == dict(aic=6, bic=1, fpe=6)
+    for name, order in best.items():
+        assert measure(x, criterion=name, sfreq=SFREQ).attrs["order"] == order
+
+
+@pytest.mark.parametrize(
+    "measure, options",
+    [
+        (ms.granger_causality, {}),
+        (ms.granger_causality, dict(window=10)),
+        (ms.var_connectivity, {}),
+    ],
+)
+def test_filtered_data_gets_an_order_that_can_be_fitted(measure, options):
+    info = mne.create_info(3, 250.0, "eeg")
+    raw = mne.io.RawArray(driven(3, 10000), info).filter(1, 30, method="iir").crop(5, 35)
+    with pytest.raises(ValueError, match="singular at order 32"):
+        measure(raw, order=32, **options)
+    with pytest.warns(
+        RuntimeWarning, match="Above order .* chose order.*decimated"
+    ) as caught:
+        con = measure(raw, **options)
+    assert len(caught) == 1 and 2 < con.attrs["order"] < 32
+    assert_same(con, measure(raw, order=con.attrs["order"], **options), 0)
+
+
+@pytest.mark.parametrize("shape", [(3, 600), (5, 3, 120)])
+def test_without_forgetting_the_recursion_ends_at_the_batch_fit(shape):
+    options = dict(method=["pdc", "dtf", "gc", "coh"], order=3, freqs=[5, 20], sfreq=SFREQ)
+    x = driven(*shape) + 7
+    recursive = ms.var_connectivity(x, forgetting=np.inf, step=0.4, **options)
+    for con, batch in zip(recursive, ms.var_connectivity(x, **options)):
+        assert con.times[-1] == pytest.approx((shape[-1] - 1) / SFREQ)
+        assert_same(dense(con)[..., -1], batch)
+
+
+@given(st.integers(1, 3), st.integers(40, 200), st.integers(7, 90))
+def test_the_recursion_equals_weighted_least_squares(order, memory, stride):
+    x = driven(2, 400)
+    options = dict(forgetting=memory / SFREQ, step=stride / SFREQ, sfreq=SFREQ)
+    con = ms.var_connectivity(x, order=order, freqs=0, **options)
+    x = x[:, : 400 // stride * stride]
+    weights = np.exp(-np.arange(x.shape[1])[::-1] / memory)
+    x = x / np.sqrt(np.cov(x, aweights=weights, ddof=0).diagonal())[:, None]
+    vectors, roots = direct.embed(x, order + 1, 1), np.sqrt(weights[order:, None])
+    design = np.c_[np.hstack(vectors[..., :-1]), np.ones(len(roots))]
+    fit = np.linalg.lstsq(roots * design, roots * vectors[..., -1].T)[0]
+    a = np.abs(np.eye(2) - fit[:-1].reshape(2, order, 2).sum(axis=1))
+    assert_same(dense(con)[0, 1, -1], a[0, 1] / np.linalg.norm(a[0]))
+
+
+def test_a_switched_link_is_followed_within_the_time_of_forgetting():
+    x = noise(2, 9000)
+    x[1, 3000:6000] += 0.8 * x[0, 2999:5999]
+    con = ms.var_connectivity(x, order=1, freqs=10, forgetting=3, step=0.5, sfreq=SFREQ)
+    full = mean_between(con, 45, 60)
+    assert full == pytest.approx(0.8 / np.sqrt(1.64 + 0.64), abs=0.05)
+    assert mean_between(con, 25, 30) < 0.1 and mean_between(con, 32.5, 33.5) > full / 2
+    assert mean_between(con, 63, 64) < 0.6 * full and mean_between(con, 72, 90) < 0.1
+
+
+def test_the_recursion_starts_anew_after_a_bad_span():
+    raw = as_mne(driven(2, 1200)).set_annotations(mne.Annotations([0.1, 5.03], 0.97, "BAD"))
+    options = dict(order=3, freqs=10, forgetting=2, step=0.5)
+    con = ms.var_connectivity(raw, **options)
+    assert_same(dense(con)[..., 12:], ms.var_connectivity(raw.copy().crop(6), **options))
+    assert np.flatnonzero(np.isnan(dense(con)[0, 1])).tolist() == [0, 1, 2, 10, 11, 12]
+    with pytest.raises(ValueError, match="0.14 is needed"):
+        ms.var_connectivity(raw, order=3, forgetting=0.1)
+    with pytest.raises(ValueError, match="without forgetting"):
+        ms.surrogate_test(ms.var_connectivity, raw, **options)
