@@ -10,6 +10,7 @@ from .measures.information import multi_information, mutual_information, transfe
 from .measures.interdependence import nonlinear_interdependence
 from .measures.likelihood import synchronization_likelihood
 from .measures.mean_field import mean_field
+from .measures.online import OnlineEventSynchronization
 from .measures.order import OrderSelection, select_order
 from .measures.phase import phase_synchronization
 from .measures.phase_dynamics import phase_delay, phase_directionality
@@ -36,6 +37,7 @@ from .stats.thresholds import coherence_threshold, rayleigh_threshold
 __version__: str
 __all__ = [
     "Embedding",
+    "OnlineEventSynchronization",
     "OrderSelection",
     "SurrogateTest",
     "SynchronizationCluster",

@@ -5,7 +5,7 @@ import numpy as np
 from .jit import Array, inline, kernel
 
 #: Times closer than this are equal, whatever rounding did to them.
-_SAME = 1e-6
+SAME = 1e-6
 
 
 @kernel
@@ -44,17 +44,17 @@ def _count_fixed(
     a: Array, first: int, last: int, b: Array, tau: float, steps: Array
 ) -> bool:
     """Put eq. 2's count for each event of a into steps; tell if one has two partners."""
-    low = early = late = high = np.searchsorted(b, a[first] - tau - _SAME)
+    low = early = late = high = np.searchsorted(b, a[first] - tau - SAME)
     twice = False
     for i in range(first, last):
-        while b[low] < a[i] - tau - _SAME:
+        while b[low] < a[i] - tau - SAME:
             low += 1
-        while b[early] < a[i] - _SAME:
+        while b[early] < a[i] - SAME:
             early += 1
-        late = early + (b[early] <= a[i] + _SAME)
+        late = early + (b[early] <= a[i] + SAME)
         steps[i - first] = (early + late) / 2 - low
         high = low + (b[low] < np.inf)
-        twice |= b[high] <= a[i] + tau + _SAME
+        twice |= b[high] <= a[i] + tau + SAME
     return twice
 
 
@@ -69,14 +69,14 @@ def _count_adaptive(
     steps: Array,
 ) -> None:
     """Count likewise by eq. 4, under which only the latest event of b can match."""
-    i, j = np.uint64(first), np.uint64(np.searchsorted(b, a[first] + _SAME) - 1)
+    i, j = np.uint64(first), np.uint64(np.searchsorted(b, a[first] + SAME) - 1)
     one = np.uint64(1)
     while i < last:
         # A merge without branches: the step is written again until i moves on.
         wait = a[i] - b[j]
-        matches = wait < min(a_limits[i], b_limits[j]) - _SAME
-        steps[i - np.uint64(first)] = 0.5 if wait <= _SAME else (1.0 if matches else 0.0)
-        behind = b[j + one] <= a[i] + _SAME
+        matches = wait < min(a_limits[i], b_limits[j]) - SAME
+        steps[i - np.uint64(first)] = 0.5 if wait <= SAME else (1.0 if matches else 0.0)
+        behind = b[j + one] <= a[i] + SAME
         i, j = i + np.uint64(not behind), j + np.uint64(behind)
 
 

@@ -1,7 +1,9 @@
 """Event detection and event synchronization."""
 
+import copy
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -26,16 +28,22 @@ from .._pipeline.request import Request
 from .._pipeline.traits import BLOCK, Axes, Blocks, Needs, Null, Scope, Traits
 from .._typing import Array, Data, Indices, Methods, Picks, Verbose
 from ..results.table import Kind
-from ._event_finder import EventFinder, Height
+from ._event_finder import EventFinder, Height, Order, Polarity
+
+NO_EVENTS = "a channel has no events there, or two lone ones leave the limit open"
+COUNTED_TWICE = (
+    "Some events are counted twice, because tau reaches two events of the other channel, "
+    "so Q can exceed 1. Shorten tau, or pass tau=None."
+)
 
 
 @public
 def detect_events(
     data: Data,
     *,
-    order: int = 3,
+    order: Order = 3,
     height: Height = None,
-    polarity: str = "peaks",
+    polarity: Polarity = "peaks",
     picks: Picks = None,
     tmin: float | None = None,
     tmax: float | None = None,
@@ -48,13 +56,13 @@ def detect_events(
     Parameters
     ----------
     %(data)s
-    order : int
+    order : int | dict
         An event is above this many samples on each side.
     height : float | dict | None
         And it is more than this above the next sample on each side, in the data's
-        units. For mixed channel types, a dict by type. None is half of each channel's
+        units. Mixed channel types need a dict. None is half of each channel's
         standard deviation, over all its good spans or epochs.
-    polarity : 'peaks' | 'troughs'
+    polarity : 'peaks' | 'troughs' | dict
         Whether to find maxima or minima.
     %(shared)s
 
@@ -65,6 +73,9 @@ def detect_events(
 
     Notes
     -----
+    ``order``, ``height`` and ``polarity`` each take a dict by channel name or type, in
+    which a name wins.
+
     The K of [1]_ is ``order + 1``. Its Table I comes out with ``order=3``, although
     the text gives K = 3. The comparisons are strict, so the flat top of a clipped peak
     is no event. The defaults suit about 200 Hz: at 1000 Hz they miss slow waves, so raise
@@ -116,9 +127,9 @@ def event_synchronization(
     tau: float | None = None,
     max_tau: float | None = None,
     events: Events = None,
-    order: int = 3,
+    order: Order = 3,
     height: Height = None,
-    polarity: str = "peaks",
+    polarity: Polarity = "peaks",
     cumulative: bool = False,
     picks: Picks = None,
     indices: Indices = None,
@@ -149,11 +160,11 @@ def event_synchronization(
         those for epochs, or annotations with ``ch_names``. At most one to a sample.
         For Epochs, annotations are read as by ``epochs.set_annotations``. None runs
         :func:`detect_events`.
-    order : int
+    order : int | dict
         The samples on each side that an event exceeds. See :func:`detect_events`.
     height : float | dict | None
         By how much it exceeds the next ones. See :func:`detect_events`.
-    polarity : 'peaks' | 'troughs'
+    polarity : 'peaks' | 'troughs' | dict
         Whether to detect maxima or minima.
     cumulative : bool
         Whether to return the running counts Q(n) and q(n), at every sample.
@@ -202,22 +213,33 @@ def event_synchronization(
     request = Request.of(
         data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
     ).with_events(events)
-    limit, cap = np.nan, np.inf
+    limit, cap = coincidence_limits(tau, max_tau, request.sfreq)
+    wanted = event_kinds(method, checks.flag(cumulative, "cumulative"))
+    finder = EventFinder(request, order, height, polarity)
+    return Analysis(request, _Coincidences(wanted, cumulative, finder, limit, cap))
+
+
+def coincidence_limits(
+    tau: float | None, max_tau: float | None, sfreq: float
+) -> tuple[float, float]:
+    """Return the fixed limit, or NaN, and the cap of the adaptive one, in samples."""
     if tau is not None:
         checks.unused("with a fixed tau", max_tau=max_tau)
-        limit = checks.number(tau, "tau", least=0) * request.sfreq
-    elif max_tau is not None:
-        cap = checks.number(max_tau, "max_tau", above=0) * request.sfreq
-    walk, unit = ("(n)", "events") if checks.flag(cumulative, "cumulative") else ("", "")
+        return checks.number(tau, "tau", least=0) * sfreq, np.inf
+    cap = np.inf if max_tau is None else checks.number(max_tau, "max_tau", above=0)
+    return np.nan, cap * sfreq
+
+
+def event_kinds(method: Methods, walks: bool) -> tuple[Kind, ...]:
+    """Describe Q and q, or their running counts."""
+    walk, unit = ("(n)", "events") if walks else ("", "")
     kinds = {
         "strength": Kind("strength", f"Event synchronization Q{walk}", unit=unit),
         "asymmetry": Kind(
             "asymmetry", f"Delay asymmetry q{walk}", "antisymmetric", "signed", unit
         ),
     }
-    wanted = tuple(kinds[name] for name in checks.methods(method, kinds))
-    finder = EventFinder(request, order, height, polarity)
-    return Analysis(request, _Coincidences(wanted, cumulative, finder, limit, cap))
+    return tuple(kinds[name] for name in checks.methods(method, kinds))
 
 
 class Trains(NamedTuple):
@@ -249,9 +271,15 @@ class _Coincidences(Estimator[Trains, Sums]):
             Blocks(finder.pad if np.isnan(tau) else int(tau) + finder.order + 3, BLOCK, 0),
             Scope(only_events=True),
             Null(int(np.nan_to_num(np.fmin(tau, cap), posinf=0))),
-            undefined="a channel has no events there, or the only two have no interval to "
-            "set the limit. Lower height, raise order, lengthen window, or give tau",
         )
+
+    def tuned(self, reader: Reader, pairs: Pairs, jobs: Jobs) -> Self:
+        tuned, why = (
+            copy.copy(self),
+            f"{NO_EVENTS}. {self.finder.advice(reader)}, or give tau",
+        )
+        tuned.traits = replace(self.traits, undefined=why)
+        return tuned
 
     def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[Trains]:
         times, limits = kernels.trains(self.finder.within(chunk), self.max_tau)
@@ -267,10 +295,7 @@ class _Coincidences(Estimator[Trains, Sums]):
         options = seeds, targets, seconds, self.tau, x.cut.start, n_times
         counts = jobs.map_pairs(kernels.coincidences, x[:3], y[:3], *options)
         if counts[:, 2, 0].any():
-            jobs.warn(
-                "Some events are counted twice, because tau reaches two events of the "
-                "other channel, so Q can exceed 1. Shorten tau, or pass tau=None."
-            )
+            jobs.warn(COUNTED_TWICE)
         lone = np.isinf(x.limits[seeds, 1]) & np.isinf(y.limits[targets, 1])
         lone &= np.isnan(self.tau) & (x.times[seeds, 1] != y.times[targets, 1])
         return {"counts": counts[:, :2], "n_x": n_x, "n_y": n_y, "known": ~lone}
