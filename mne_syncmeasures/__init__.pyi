@@ -4,6 +4,7 @@ from .measures.coherence import coherence, partial_coherence
 from .measures.correlation import cross_correlation, direction_index, nonlinear_correlation
 from .measures.embedding import Embedding, estimate_embedding
 from .measures.ensemble import ensemble_synchronization
+from .measures.event_lags import event_lags
 from .measures.events import detect_events, event_synchronization
 from .measures.granger import granger_causality
 from .measures.information import multi_information, mutual_information, transfer_entropy
@@ -14,6 +15,7 @@ from .measures.online import OnlineEventSynchronization
 from .measures.order import OrderSelection, select_order
 from .measures.phase import phase_synchronization
 from .measures.phase_dynamics import phase_delay, phase_directionality
+from .measures.prediction import mutual_prediction
 from .measures.var import var_connectivity
 from .results.combining import average_epochs, combine_connectivity, grand_average
 from .results.converting import to_data_frame, to_evoked
@@ -58,6 +60,7 @@ __all__ = [
     "direction_index",
     "ensemble_synchronization",
     "estimate_embedding",
+    "event_lags",
     "event_synchronization",
     "grand_average",
     "granger_causality",
@@ -67,6 +70,7 @@ __all__ = [
     "mean_field",
     "multi_information",
     "mutual_information",
+    "mutual_prediction",
     "nonlinear_correlation",
     "nonlinear_interdependence",
     "partial_coherence",

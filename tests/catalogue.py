@@ -17,7 +17,8 @@ class Case:
     #: epochs: needs them; pooled: merges them; joint: a pair depends on all nodes;
     #: single: one value for all nodes; timed: has a time axis of its own;
     #: directed: finds the driven pair; events: the height depends on all the data;
-    #: causal: has positive lags only.
+    #: causal: has positive lags only; counts: grows with the data; estimate: gives a
+    #: lag, and no lag axis; recursive: starts anew in each span.
     traits: str = ""
 
     def __call__(self, data, **options):
@@ -46,6 +47,7 @@ class Case:
 _BAND = dict(fmin=10, fmax=40)
 _ACROSS = dict(over="epochs", subtract_evoked=False)
 _WINDOWS = _ACROSS | dict(window=0.9, step=0.1)
+_COUPLES = dict(max_lag=None, order=1)
 _PHASE = ms.phase_synchronization
 CASES = [
     Case("T", ms.ensemble_synchronization, dict(dim=4), "epochs pooled timed"),
@@ -58,6 +60,7 @@ CASES = [
     Case("N", ms.nonlinear_interdependence, dict(dim=3, n_neighbors=4)),
     Case("L", ms.nonlinear_interdependence, dict(method="L", dim=3, n_neighbors=4)),
     Case("SL", ms.synchronization_likelihood, dict(dim=3)),
+    Case("prediction", ms.mutual_prediction, dict(dim=4, n_neighbors=4)),
     Case("plv", _PHASE, _BAND),
     Case("wpli", _PHASE, dict(method="wpli", mode="wavelet", freqs=[12, 30], n_cycles=3)),
     Case("entropy", _PHASE, dict(method="entropy", taper="hann", trim=0.1)),
@@ -72,6 +75,19 @@ CASES = [
     Case("mean_field", ms.mean_field, _BAND, "joint single"),
     Case("Q", ms.event_synchronization, dict(order=1), "events"),
     Case("q", ms.event_synchronization, dict(method="asymmetry", order=2), "events"),
+    Case(
+        "event_lag",
+        ms.event_lags,
+        dict(method="mean", max_lag=0.05, order=1),
+        "events pooled estimate",
+    ),
+    Case("correlogram", ms.event_lags, _COUPLES, "events pooled counts"),
+    Case(
+        "joint_histogram",
+        ms.event_lags,
+        _COUPLES | dict(over="epochs"),
+        "events epochs pooled timed",
+    ),
     Case("xcorr", ms.cross_correlation),
     Case("h2", ms.nonlinear_correlation, dict(n_bins=5)),
     Case("coh", ms.coherence, dict(n_per_seg=16), "pooled"),
@@ -89,6 +105,18 @@ CASES = [
         ms.granger_causality,
         dict(method="local", order=3, n_neighbors=25),
         "pooled directed",
+    ),
+    Case(
+        "conditional_local",
+        ms.granger_causality,
+        dict(method="local", order=3, conditional=True),
+        "pooled joint directed",
+    ),
+    Case(
+        "recursive",
+        ms.var_connectivity,
+        dict(method="gc", order=1, freqs=9, forgetting=0.3, step=0.4),
+        "pooled timed recursive",
     ),
     Case("pdc", ms.var_connectivity, dict(order=3, freqs=[5, 20]), "pooled joint directed"),
     Case(

@@ -156,7 +156,7 @@ def test_the_driver_is_the_seed(case):
     assert np.all(values[0, 1] > 5 * np.abs(values[1, 0]))
 
 
-@each(takes="max_lag")
+@each(takes="max_lag", lacks="estimate")
 def test_the_lag_is_positive_where_the_seed_leads(case):
     if case.name == "delay":
         raw = ms.simulation.phase_oscillators(lag=0.03, rng=0)

@@ -44,13 +44,13 @@ def test_good_spans_count_by_their_length(case):
     assert_same(case(raw, **fixed(case)), expected)
 
 
-@each(has="pooled", lacks="epochs")
+@each(has="pooled", lacks="epochs recursive")
 def test_pooled_spans_are_never_spliced(case):
     x = driven(2, 3, 400)
     a, b = as_mne(x[0]), as_mne(x[1] + 50)
     forwards = case(mne.concatenate_raws([a.copy(), b.copy()]))
     assert_same(forwards, case(mne.concatenate_raws([b, a])))
-    if case.name == "local":  # a copy of a span doubles every neighbour
+    if "local" in case.name or case.has("counts"):  # a copy doubles every neighbour
         return
     assert_same(
         case(mne.concatenate_raws([as_mne(x[0]), as_mne(x[0] + 50)])), case(as_mne(x[0]))
@@ -178,7 +178,7 @@ def test_a_flat_epoch_is_left_out_or_refused(case):
     assert_same(values[0, 2], dense(case(as_mne(np.delete(x, 3, 0)), **fixed(case)))[0, 2])
 
 
-@each(lacks="epochs")
+@each(lacks="epochs recursive")
 def test_short_spans_are_skipped_with_one_warning(case):
     raw = as_mne(driven(3, 600)).set_annotations(
         mne.Annotations([0.01, 0.51], [0.49, 0.49], "BAD")

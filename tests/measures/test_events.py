@@ -1,3 +1,7 @@
+import ast
+import re
+from functools import partial
+
 import direct
 import mne
 import numpy as np
@@ -5,6 +9,7 @@ import pytest
 from helpers import SFREQ, as_mne, assert_same, dense, noise, red_noise
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import signal
 
 import mne_syncmeasures as ms
 from mne_syncmeasures.measures import events as module
@@ -179,3 +184,44 @@ def test_the_default_height_does_not_depend_on_the_limits():
     assert_same(
         compute(x, tau=0.01, **limits), compute(x, tau=0.01, events=found, **limits)
     )
+
+
+def test_order_and_polarity_by_channel():
+    x = red_noise(1000)
+    raw = as_mne(np.array([x, -x, x]), ["eeg", "eeg", "ecog"])
+    sides = {"eeg": "peaks", "B": "troughs", "ecog": "peaks"}
+    assert dense(ms.event_synchronization(raw, polarity=sides))[0, 1] == 1
+    events = ms.detect_events(raw, order={"eeg": 2, "C": 6}, height={"eeg": 1, "C": 2})
+    for name, order, height in [("A", 2, 1), ("C", 6, 2)]:
+        assert_same(events[name] * SFREQ, direct.peaks(x, order, height))
+    for order, message in [
+        ({"eeg": 2}, "no entry for 'ecog'"),
+        ({"eeg": 2, "C": 2, "b": 3}, "'B'"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            ms.detect_events(raw, order=order)
+
+
+def suggested(measure, data, **options):
+    with pytest.warns(RuntimeWarning, match="finds events in every channel") as caught:
+        measure(data, **options)
+    assert len(caught) == 1
+    order, height = re.search(
+        r"order=(\d+), height=(.*) finds", str(caught[0].message)
+    ).groups()
+    return options | dict(order=int(order), height=ast.literal_eval(height))
+
+
+@pytest.mark.parametrize("options", [{}, dict(window=5)])
+@pytest.mark.parametrize("types", ["ecog", ["ecog", "ecog", "mag"]])
+def test_the_warning_names_options_that_find_events(options, types):
+    slow = signal.sosfilt(signal.butter(4, 0.05, output="sos"), noise(3, 3000))
+    raw = as_mne(slow * [[1e-4], [3e-4], [1e-4 if types == "ecog" else 1e-12]], types)
+    for measure in (ms.event_synchronization, partial(ms.event_lags, max_lag=0.2)):
+        assert np.isfinite(dense(measure(raw, **suggested(measure, raw, **options)))).all()
+
+
+def test_the_suggested_options_find_events_in_real_ecog(seizure):
+    raw = seizure.copy().load_data().pick("ecog").resample(400, verbose="error")
+    options = suggested(ms.event_synchronization, raw, tmax=10)
+    assert np.isfinite(dense(ms.event_synchronization(raw, **options))).all()

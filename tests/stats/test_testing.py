@@ -17,6 +17,8 @@ REFUSED = {
     "delay": "estimate",
     "partial": "coherence_threshold",
     "dtf": "one link",
+    "conditional_local": "one link",
+    "event_lag": "estimate",
 }
 
 
