@@ -33,6 +33,8 @@ from .simd import (
 GIVEN, UNUSED = -1, -2
 _JITTER = 1e-8
 _CHUNK = 16
+#: Fewer points than this are not worth a band of their own.
+_LEAST_BAND = 128
 
 
 def untied(x: Array) -> tuple[Array, Array]:
@@ -62,20 +64,39 @@ def _space(term: Array, group: int) -> Array:
 
 
 @kernel
-def _sorted_points(
-    signals: Array, orders: Array, space: Array, n: int
-) -> tuple[Array, Array]:
-    """Sort by the first column, from its channel's order: (columns, padded points)."""
+def _sorted_rows(orders: Array, column: Array, n: int) -> Array:
+    """Sort the points by a column, from its channel's order."""
     rows, size = np.empty(n + 1, np.int64), 0
-    for sample in orders[space[0, 0]]:
-        rows[size] = sample - space[0, 1]
+    for sample in orders[column[0]]:
+        rows[size] = sample - column[1]
         size += 0 <= rows[size] < n
-    points = np.full((len(space), n + LANES), FAR)
+    return rows[:n]
+
+
+@kernel
+def _gathered(signals: Array, space: Array, rows: Array) -> Array:
+    """Return (columns, padded points)."""
+    points = np.full((len(space), len(rows) + LANES), FAR)
     for column in range(len(space)):
         values, out = signals[space[column, 0], space[column, 1] :], points[column]
-        for place in range(n):
+        for place in range(len(rows)):
             out[place] = values[np.uint64(rows[place])]
-    return points, rows[:n]
+    return points
+
+
+@kernel
+def _banded_rows(orders: Array, space: Array, n: int, band: int) -> Array:
+    """Cut the points into bands by the first column, and sort each by the second."""
+    by_first, bands = _sorted_rows(orders, space[0], n), np.empty(n, np.int64)
+    ends = np.arange(0, n, band)
+    for number in range(len(ends)):
+        for row in by_first[ends[number] : ends[number] + band]:
+            bands[row] = number
+    rows = np.empty(n, np.int64)
+    for row in _sorted_rows(orders, space[1], n):
+        rows[ends[bands[row]]] = row
+        ends[bands[row]] += 1
+    return rows
 
 
 @inline
@@ -97,51 +118,129 @@ def _keep_lowest(cells: Array, n_cells: int, lowest: Array) -> None:
         store(lowest, level + 3 * LANES, d)
 
 
+@inline
+def _search_band(
+    flat: Array,
+    times: Array,
+    queries: tuple[int, int],
+    places: tuple[int, int, int],
+    k: int,
+    theiler: int,
+    cells: Array,
+    lowest: Array,
+) -> None:
+    """Spread from a place until the second column alone is beyond every lane's k-th."""
+    (q, lanes), (begin, middle, end), stride = queries, places, len(times)
+    second, now = load(flat, stride + q), load(times, q)
+    kth, left, right = load(lowest, (k - 1) * LANES), middle, middle
+    while True:
+        rightwards = (
+            right < end and at_most(splat(flat[stride + right]) - second, kth) & lanes
+        )
+        leftwards = (
+            left > begin and at_most(second - splat(flat[stride + left - 1]), kth) & lanes
+        )
+        if rightwards and (not leftwards or right - middle <= middle - left + LANES):
+            a, right = right, min(end, right + _CHUNK)
+            b = right
+        elif leftwards:
+            b, left = left, max(begin, left - _CHUNK)
+            a = left
+        else:
+            break
+        nearest = splat(FAR)
+        for j in range(a, b):
+            cell = gap(load(flat, q), splat(flat[np.uint64(j)]))
+            for column in range(stride, flat.size, stride):
+                other = splat(flat[np.uint64(column + j)])
+                cell = higher(cell, gap(load(flat, column + q), other))
+            apart = gap(now, splat(times[np.uint64(j)]))
+            cell = where_at_most(apart, splat(theiler), splat(FAR), cell)
+            store(cells, (j - a) * LANES, cell)
+            nearest = lower(nearest, cell)
+        if at_most(nearest, kth):
+            _keep_lowest(cells, b - a, lowest)
+            kth = load(lowest, (k - 1) * LANES)
+
+
 @kernel
 def _kth_distances(
-    points: Array, rows: Array, start: int, stop: int, k: int, theiler: int, run: int
+    points: Array,
+    rows: Array,
+    band: int,
+    start: int,
+    stop: int,
+    k: int,
+    theiler: int,
+    run: int,
 ) -> Array:
     """Return the distance to the k-th neighbour, in the maximum norm.
 
-    Lanes are points that follow each other in the first column. The search spreads
-    both ways until that column alone puts a candidate beyond every lane's k-th.
+    Lanes are points that follow each other in a band. The search takes the bands both ways
+    until the first column alone puts a band beyond every lane's k-th.
     """
-    n, stride, flat = len(rows), points.shape[1], points.ravel()
+    n, flat, n_bands = len(rows), points.ravel(), -(-len(rows) // band)
     times = np.zeros(n + LANES)
-    for place in range(n):
-        times[place] = rows[place] + (rows[place] // run * theiler if theiler else 0)
+    low, high = np.full(n_bands, FAR), np.full(n_bands, -FAR)
+    for number in range(n_bands):
+        for place in range(number * band, min(n, number * band + band)):
+            times[place] = rows[place] + (rows[place] // run * theiler if theiler else 0)
+            low[number], high[number] = (
+                min(low[number], flat[place]),
+                max(high[number], flat[place]),
+            )
     result = np.empty(stop - start + LANES)
     cells, lowest = vector_buffer(_CHUNK), vector_buffer((k + 3) // 4 * 4)
     for q in range(start, stop, LANES):
         lowest[:] = FAR
-        first, now, kth = load(flat, q), load(times, q), splat(FAR)
-        lanes, left, right = (1 << min(LANES, n - q)) - 1, q, q
-        while True:
-            rightwards = right < n and at_most(splat(flat[right]) - first, kth) & lanes
-            leftwards = left > 0 and at_most(first - splat(flat[left - 1]), kth) & lanes
-            if rightwards and (not leftwards or right - q <= q - left + LANES):
-                a, right = right, min(n, right + _CHUNK)
-                b = right
-            elif leftwards:
-                b, left = left, max(0, left - _CHUNK)
-                a = left
-            else:
-                break
-            nearest = splat(FAR)
-            for j in range(a, b):
-                cell = gap(first, splat(flat[np.uint64(j)]))
-                for column in range(stride, flat.size, stride):
-                    other = splat(flat[np.uint64(column + j)])
-                    cell = higher(cell, gap(load(flat, column + q), other))
-                apart = gap(now, splat(times[np.uint64(j)]))
-                cell = where_at_most(apart, splat(theiler), splat(FAR), cell)
-                store(cells, (j - a) * LANES, cell)
-                nearest = lower(nearest, cell)
-            if at_most(nearest, kth):
-                _keep_lowest(cells, b - a, lowest)
-                kth = load(lowest, (k - 1) * LANES)
-        store(result, q - start, kth)
+        first, n_lanes, home = load(flat, q), min(LANES, n - q), q // band
+        lanes, centre = (1 << n_lanes) - 1, points[1, q + n_lanes // 2]
+        number, below, above = home, home - 1, home + 1
+        while number >= 0:
+            begin, end, middle = number * band, min(n, number * band + band), q
+            if number != home:
+                middle = begin + np.searchsorted(points[1, begin:end], centre)
+            places = begin, middle, end
+            _search_band(flat, times, (q, lanes), places, k, theiler, cells, lowest)
+            kth, number = load(lowest, (k - 1) * LANES), -1
+            upwards = above < n_bands and at_most(splat(low[above]) - first, kth) & lanes
+            downwards = below >= 0 and at_most(first - splat(high[below]), kth) & lanes
+            if upwards and (not downwards or above - home <= home - below):
+                number, above = above, above + 1
+            elif downwards:
+                number, below = below, below - 1
+        store(result, q - start, load(lowest, (k - 1) * LANES))
     return result[: stop - start]
+
+
+@kernel
+def _radii(
+    signals: Array,
+    orders: Array,
+    space: Array,
+    n: int,
+    start: int,
+    stop: int,
+    k: int,
+    theiler: int,
+    run: int,
+) -> tuple[Array, Array]:
+    """Return some of the points, and a radius just short of each one's k-th neighbour."""
+    # A column of another role says the most that the first one does not.
+    other = np.argmax(space[:, 2] != space[0, 2])
+    for field in range(3):
+        space[1, field], space[other, field] = space[other, field], space[1, field]
+    # A band is about as wide as a neighbourhood, and narrower with more columns.
+    band = int(n * (k / n) ** (1 / len(space)) / (len(space) - 1))
+    band = max(band, _LEAST_BAND) // LANES * LANES
+    rows = _banded_rows(orders, space, n, band)
+    points = _gathered(signals, space, rows)
+    radii = _kth_distances(points, rows, band, start, stop, k, theiler, run)
+    # One step down turns "at most" into the strict inequality.
+    steps = radii.view(np.int64)
+    for q in range(len(steps)):
+        steps[q] = max(steps[q] - 1, 0)
+    return rows[start:stop], radii
 
 
 @kernel
@@ -184,7 +283,7 @@ def _count_within(
             first, last = _theiler_window(row, theiler, run)
             counts[q] = n - (last - first)
         return counts
-    points = _sorted_points(signals, orders, space, n)[0]
+    points = _gathered(signals, space, _sorted_rows(orders, space[0], n))
     stride, flat = points.shape[1], points.ravel()
     centres = np.empty((len(space), len(rows)))
     for column in range(len(space)):
@@ -239,15 +338,12 @@ def by_neighbors(
     for place in range(len(terms)):
         term, n, run = terms[place], sizes[place], sizes[place] // n_runs
         joint, n_groups = _space(term, UNUSED), term[:, 2].max() + 1
-        points, rows = _sorted_points(signals, orders, joint, n)
-        start, stop = n * part // n_parts, n * (part + 1) // n_parts
+        start = n * part // n_parts // LANES * LANES
+        stop = n * (part + 1) // n_parts // LANES * LANES if part + 1 < n_parts else n
         if k:
-            radii = _kth_distances(points, rows, start, stop, k, theiler, run)
-            # One step down turns "at most" into the strict inequality.
-            steps = radii.view(np.int64)
-            for q in range(len(steps)):
-                steps[q] = max(steps[q] - 1, 0)
+            rows, radii = _radii(signals, orders, joint, n, start, stop, k, theiler, run)
         else:
+            rows = _sorted_rows(orders, joint[0], n)[start:stop]
             radii = np.full(stop - start, radius)
         for group in range(UNUSED, n_groups):
             space = _space(term, group)
@@ -259,7 +355,7 @@ def by_neighbors(
             else:
                 summed = 0.0
                 for count in _count_within(
-                    signals, orders, space, n, rows[start:stop], radii, theiler, run
+                    signals, orders, space, n, rows, radii, theiler, run
                 ):
                     summed += digamma[np.uint64(count)]
             result[place] += weight * summed / n

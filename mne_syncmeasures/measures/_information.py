@@ -165,8 +165,9 @@ class InformationEstimator(Direct[_Signals]):
         n, d, (name, k, _, _, radius, *_) = x.values.shape[1], terms.shape[1], self.options
         seconds, n_parts = n * d * (d if name == "gaussian" else 10) * 3e-10 + 1e-5, 1
         if name not in ("binned", "gaussian"):
-            share = (k / n) ** (1 / d) if name == "ksg" else radius * (d > 2 or 0.3)
-            seconds = n * (1e-7 + n * min(1, 3 * share) * d * 1.5e-10)
+            share = 3 * radius * (d > 2 or 0.3)
+            share = (3 * (k / n) ** (1 / d)) ** 1.5 if name == "ksg" else share
+            seconds = n * (2e-7 + n * min(1, share) * d * 1.5e-10)
             # Each part sorts the points again, so parts must stay much longer than that.
             n_parts = len(
                 split(n, min(seconds, 3e5 * seconds / n) / n, least=1 + (seconds > 0.02))

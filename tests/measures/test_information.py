@@ -178,3 +178,15 @@ def test_quantile_bins_ignore_a_monotone_map_and_a_copy_gives_1():
 def test_options_of_bins_need_bins(option):
     with pytest.raises(ValueError, match="needs estimator='binned'"):
         ms.mutual_information(noise(2, 99), sfreq=SFREQ, **option)
+
+
+@pytest.mark.parametrize("dim, k, theiler", [(1, 4, 0), (2, 1, 20), (1, 150, 3)])
+def test_the_search_by_bands_finds_every_neighbour(dim, k, theiler):
+    x = stats.zscore(np.exp(noise(2, 2, seed=1) @ red_noise(2, 900) / 2), 1)
+    options = dict(dim=dim, n_neighbors=k, theiler=theiler, sfreq=SFREQ)
+    seed, target = direct.embed(x, dim + 1, 1)
+    groups, known = [seed[:, :-1], target[:, -1:]], [target[:, :-1]]
+    assert_same(
+        dense(ms.transfer_entropy(x, **options))[0, 1],
+        direct.information(groups, known, "ksg", k, theiler),
+    )
