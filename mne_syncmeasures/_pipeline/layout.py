@@ -53,7 +53,7 @@ def count_times(request: Request, axes: Axes) -> int | None:
     n_times = request.stop - request.start
     if request.window:
         return (n_times - request.window) // request.step + 1
-    return n_times - axes.extent if axes.resolved_by else None
+    return (n_times - axes.extent) // axes.stride if axes.resolved_by else None
 
 
 def times_of(request: Request, axes: Axes) -> Array | None:
@@ -61,9 +61,8 @@ def times_of(request: Request, axes: Axes) -> Array | None:
     if (n_times := count_times(request, axes)) is None:
         return None
     centre = (request.window - 1 if request.window else axes.extent) / 2
-    return request.source.time(
-        request.start + np.arange(n_times) * (request.step or 1) + centre
-    )
+    starts = request.start + np.arange(n_times) * (request.step or axes.stride)
+    return request.source.time(starts + (axes.stride - 1) + centre)
 
 
 class Layout:
@@ -159,7 +158,9 @@ class Layout:
         axes, length = self._traits.axes, stop - start
         if axes.resolved_by:
             first = start - self._request.start
-            return [Cut(start, stop, length, slice(first, first + length - axes.extent))]
+            last = first + length - axes.extent
+            times = slice(first // axes.stride, last // axes.stride)
+            return [Cut(start, stop, length, times)]
         _, size, overlap = self._traits.blocks
         if overlap is None or length <= 2 * size:
             return [Cut(start, stop, length)]
