@@ -4,14 +4,18 @@ from .measures.coherence import coherence, partial_coherence
 from .measures.correlation import cross_correlation, direction_index, nonlinear_correlation
 from .measures.embedding import Embedding, estimate_embedding
 from .measures.ensemble import ensemble_synchronization
+from .measures.event_lags import event_lags
 from .measures.events import detect_events, event_synchronization
 from .measures.granger import granger_causality
 from .measures.information import multi_information, mutual_information, transfer_entropy
 from .measures.interdependence import nonlinear_interdependence
 from .measures.likelihood import synchronization_likelihood
 from .measures.mean_field import mean_field
+from .measures.online import OnlineEventSynchronization
+from .measures.order import OrderSelection, select_order
 from .measures.phase import phase_synchronization
 from .measures.phase_dynamics import phase_delay, phase_directionality
+from .measures.prediction import mutual_prediction
 from .measures.var import var_connectivity
 from .results.combining import average_epochs, combine_connectivity, grand_average
 from .results.converting import to_data_frame, to_evoked
@@ -35,6 +39,8 @@ from .stats.thresholds import coherence_threshold, rayleigh_threshold
 __version__: str
 __all__ = [
     "Embedding",
+    "OnlineEventSynchronization",
+    "OrderSelection",
     "SurrogateTest",
     "SynchronizationCluster",
     "TimeLagConnectivity",
@@ -54,6 +60,7 @@ __all__ = [
     "direction_index",
     "ensemble_synchronization",
     "estimate_embedding",
+    "event_lags",
     "event_synchronization",
     "grand_average",
     "granger_causality",
@@ -63,6 +70,7 @@ __all__ = [
     "mean_field",
     "multi_information",
     "mutual_information",
+    "mutual_prediction",
     "nonlinear_correlation",
     "nonlinear_interdependence",
     "partial_coherence",
@@ -74,6 +82,7 @@ __all__ = [
     "read_connectivity",
     "read_test",
     "save_connectivity",
+    "select_order",
     "simulation",
     "surrogate_test",
     "synchronization_cluster",
