@@ -1,8 +1,12 @@
-"""Data, timing and tables for the benchmarks."""
+"""Data, timing and tables for the benchmarks.
+
+With ``--avx2``, a benchmark runs without AVX-512: in numba, NumPy and OpenBLAS alike.
+"""
 
 import gc
 import os
 import platform
+import sys
 import threading
 import time
 from pathlib import Path
@@ -10,6 +14,7 @@ from pathlib import Path
 import mne
 import numpy as np
 import psutil
+from llvmlite import binding
 from scipy.signal import lfilter
 
 SFREQ = 250.0
@@ -76,4 +81,32 @@ def machine():
     lines = info.read_text().splitlines() if info.exists() else []
     names = [line.split(": ")[1] for line in lines if line.startswith("model name")]
     name = names[0] if names else platform.processor()
+    wide = "+avx512f" in os.environ.get("NUMBA_CPU_FEATURES", _features())
+    name += " with AVX-512" if wide else " without AVX-512"
     return f"{name}, {os.cpu_count()} cores, Python {platform.python_version()}"
+
+
+def _features():
+    return binding.get_host_cpu_features().flatten()
+
+
+def choose_instructions():
+    """Start again without AVX-512, if the arguments ask for that."""
+    if "--avx2" not in sys.argv:
+        return
+    if "+avx2" not in _features():
+        sys.exit("This processor has no AVX2.")
+    newer = ("avx512", "avx10", "evex", "gfni", "amx")
+    features = [
+        f"-{f[1:]}" if f[1:].startswith(newer) else f for f in _features().split(",")
+    ]
+    in_numpy = np.show_config("dicts")["SIMD Extensions"].get("found", [])
+    is_amd = binding.get_host_cpu_name().startswith("znver")
+    os.environ.update(
+        NUMBA_CPU_NAME="znver3" if is_amd else "skylake",
+        NUMBA_CPU_FEATURES=",".join(features),
+        NUMBA_CACHE_DIR=str(Path(__file__).resolve().parent / "__pycache__" / "avx2"),
+        NPY_DISABLE_CPU_FEATURES=" ".join(f for f in in_numpy if "512" in f or "V4" in f),
+        OPENBLAS_CORETYPE="Haswell",
+    )
+    os.execv(sys.executable, [sys.executable, *(a for a in sys.argv if a != "--avx2")])

@@ -1,6 +1,6 @@
 """Each whole public call against a peer, warm, on one thread, if their results agree.
 
-Pass parts of names to run only those rows.
+Pass names or parts of names to run only those rows, and --avx2 to run without AVX-512.
 """
 
 import os
@@ -15,10 +15,21 @@ from typing import NamedTuple
 import baselines
 import mne_connectivity
 import numpy as np
-from common import SFREQ, duration, header, machine, row, signals, timed
+from common import (
+    SFREQ,
+    choose_instructions,
+    duration,
+    header,
+    machine,
+    row,
+    signals,
+    timed,
+)
 from scipy import signal
 
 import mne_syncmeasures as ms
+from mne_syncmeasures._pipeline.jobs import Jobs
+from mne_syncmeasures.measures import _ensemble
 
 
 class Outcome(NamedTuple):
@@ -77,6 +88,32 @@ def ensemble():
         seconds,
         8 * search + 240 * count,
         gap(found[0, 1], values),
+        1e-12,
+    )
+
+
+def shuffles():
+    """Time a whole test, and the peer's count for each shuffle and the recorded order."""
+    x, n = signals(80, 30, 141), 19
+    options = dict(max_lag=13 / SFREQ, sfreq=SFREQ, n_surrogates=n, rng=0)
+    test, seconds = timed(
+        lambda: ms.surrogate_test(ms.ensemble_synchronization, x, **options)
+    )
+    seed, target = (baselines.ensemble_neighbors(x[:, c], 10) for c in (0, 1))
+    values, count = timed(lambda: baselines.ensemble_count(seed[0], seed[2], target[1], 13))
+    # A test keeps no shuffled values, so one is taken from its kernels.
+    order, pair = np.random.default_rng(0).permutation(80), np.array([[0], [1]])
+    found = _ensemble.find(
+        x[:, :2].swapaxes(0, 1), _ensemble.Search(10, 1, 13, 1.0), Jobs()
+    )
+    [(_, moved)] = _ensemble.shares(found, found, *pair, np.tile(order, (n, 1)), Jobs())
+    expected = baselines.ensemble_count(seed[0], seed[2], target[1][order][:, order], 13)
+    return Outcome(
+        f"30 × 80 epochs × 141, ±13 lags, {n} shuffles",
+        "compiled count for each (1 pair, scaled)",
+        seconds,
+        870 * (n + 1) * count,
+        gap([test.observed.get_data()[0, 1], moved[0]], [values, expected]),
         1e-12,
     )
 
@@ -345,6 +382,7 @@ def pdc():
 
 ROWS = {
     "T": ensemble,
+    "trial shuffles of T": shuffles,
     "S, H, N": interdependence,
     "KSG mutual information": mutual_information,
     "KSG transfer entropy": transfer_entropy,
@@ -365,11 +403,14 @@ ROWS = {
 }
 
 if __name__ == "__main__":
+    choose_instructions()
     print(machine())
     header("measure", "channels × samples", "peer", "ours", "theirs", "ratio", "difference")
     failed = False
     for name, run in ROWS.items():
-        if any(part in name for part in sys.argv[1:] or [""]):
+        if any(
+            name == part if part in ROWS else part in name for part in sys.argv[1:] or [""]
+        ):
             o = run()
             failed |= not (agrees := o.difference <= o.limit)
             ratio = (

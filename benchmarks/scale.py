@@ -1,6 +1,9 @@
 """Threads, long recordings, growth, start-up and the kernels' throughput.
 
 Pass the names of sections to run only those. "long" writes a temporary file of 2.3 GB.
+"many_epochs" takes a quarter of an hour, and "release" compares with the package in the
+folder that MNE_SYNCMEASURES_RELEASE names, so those two run only if named. Pass --avx2 to
+run without AVX-512.
 """
 
 import multiprocessing
@@ -15,12 +18,23 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import mne
 import numba
 import numpy as np
 import psutil
-from common import SFREQ, duration, header, machine, row, signals, timed, watched
+from common import (
+    SFREQ,
+    choose_instructions,
+    duration,
+    header,
+    machine,
+    row,
+    signals,
+    timed,
+    watched,
+)
 
 import mne_syncmeasures as ms
 
@@ -102,6 +116,18 @@ def whole_head():
             f"{memory:.0f} MB",
             f"{result:.0f} MB",
         )
+
+
+def many_epochs():
+    header("work", "time", "working memory", "result")
+    shape = 500, 64, 250
+    seconds, memory, result = on_array(partial(T, max_lag=13 / SFREQ), shape)
+    row(
+        f"T, {size(shape)}, ±13 lags",
+        duration(seconds),
+        f"{memory:.0f} MB",
+        f"{result:.0f} MB",
+    )
 
 
 def _recording(path, hours):
@@ -239,6 +265,42 @@ def start_up():
             )
 
 
+def _in_package(folder, script):
+    """Run a script with an empty cache, and return its ``con`` and ``seconds``."""
+    with tempfile.TemporaryDirectory() as work:
+        paths = os.pathsep.join([str(folder), str(Path(__file__).resolve().parent)])
+        script = f"""
+import time, numpy as np, mne_syncmeasures as ms
+from common import signals, timed
+assert ms.__file__.startswith({str(folder)!r}), ms.__file__
+{script}
+np.savez("out.npz", values=con.get_data(), seconds=seconds)"""
+        env = os.environ | dict(PYTHONPATH=paths, NUMBA_CACHE_DIR=work)
+        subprocess.run([sys.executable, "-c", script], cwd=work, env=env, check=True)
+        with np.load(Path(work) / "out.npz") as out:
+            return out["values"], float(out["seconds"])
+
+
+def release():
+    header("work", "released", "now", "ratio")
+    folders = os.environ["MNE_SYNCMEASURES_RELEASE"], Path(ms.__file__).parents[1]
+    first = (
+        "f, x = ms.ensemble_synchronization, signals(9, 4, 300); t = time.perf_counter();"
+        "con = f(x, max_lag=50, sfreq=1); seconds = time.perf_counter() - t"
+    )
+    ranks = (
+        "x = signals(16, {}); con, seconds = timed(lambda: "
+        "ms.nonlinear_interdependence(x, method='L', theiler=50, sfreq=1))"
+    )
+    for name, script in [
+        ("first T, with an empty cache", first),
+        *((f"L, 16 × {n}, dim 10, theiler 50", ranks.format(n)) for n in (2048, 4096)),
+    ]:
+        (a, old), (b, new) = (_in_package(Path(f).resolve(), script) for f in folders)
+        np.testing.assert_allclose(a, b, rtol=0, atol=1e-12)
+        row(name, duration(old), duration(new), f"{old / new:.1f}×")
+
+
 def _stopping(measure, shape, n_jobs):
     measure(signals(min(shape[0], 4), 3, 600), sfreq=SFREQ)
     x, sent = signals(*shape), []
@@ -304,9 +366,29 @@ def _chain(n, x, factor):
     return x
 
 
-def kernels():
-    from mne_syncmeasures._kernels import ensemble, information, neighbors
+def _kernel_runs():
+    """Yield a name, a module, its kernel, a call that runs that, and the call's cells."""
+    from mne_syncmeasures._kernels import ensemble, information, neighbors, table
 
+    x, couples = signals(40, 350), np.column_stack(np.triu_indices(40, 1))
+    run = partial(ensemble.nearest, x, couples, 10, 1)
+    yield "T: neighbours", ensemble, "_nearest", run, 780 * 341**2
+    zero, index = np.zeros(1, int), np.zeros((1, 1, 344), np.uint16)
+    partners = table.Partners(index, zero, np.zeros((1, 1560), int), zero)
+    run = partial(
+        table.count, x, np.full((40, 341), 10.0), couples, partners, 10, 1, 0, False
+    )
+    yield "T: table", table, "_count", run, 780 * 341**2
+    for n in (4096, 65536):
+        run = partial(
+            lambda y: neighbors.scan(y, 10, 1, 10, 51, y.size - 9), signals(1, n)[0]
+        )
+        yield f"10 neighbours, {n} samples", neighbors, "scan", run, (n - 60) ** 2 / 2
+    run = partial(ms.mutual_information, signals(2, 256), sfreq=SFREQ)
+    yield "KSG", information, "by_neighbors", run, None
+
+
+def kernels():
     hertz = 4e8 / timed(lambda: _chain(10**8, 1, 3))[1]
     header(
         "kernel",
@@ -315,41 +397,15 @@ def kernels():
         "cells per ns",
         f"cells per cycle at {hertz / 1e9:.1f} GHz",
     )
-    x, couples = signals(40, 350), np.column_stack(np.triu_indices(40, 1))
-    points = np.pad(signals(3, 64), ((0, 0), (0, 8)))
-    for name, kernel, arguments, n_cells in [
-        ("T: neighbours", ensemble.nearest, (x, couples, 10, 1), 780 * 341**2),
-        (
-            "T: table",
-            ensemble._fill_table,
-            (x, np.ones((40, 341)), couples, 10, 1, np.zeros(70000, np.uint64)),
-            8 * 341**2,
-        ),
-        (
-            "10 neighbours, 4096 samples",
-            neighbors.scan,
-            (signals(1, 4096)[0], 10, 1, 10, 51, 4087),
-            4036**2 / 2,
-        ),
-        (
-            "10 neighbours, 65536 samples",
-            neighbors.scan,
-            (signals(1, 65536)[0], 10, 1, 10, 51, 65527),
-            65476**2 / 2,
-        ),
-        (
-            "KSG: neighbours",
-            information._kth_distances,
-            (points, np.arange(64), 0, 64, 4, 0),
-            None,
-        ),
-    ]:
+    for name, module, attribute, run, n_cells in _kernel_runs():
         # Code from the cache cannot be inspected.
+        kernel = getattr(module, attribute)
         fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)
-        seconds = timed(partial(fresh, *arguments))[1]
+        with mock.patch.object(module, attribute, fresh):
+            seconds = timed(run)[1]
         code = fresh.inspect_asm(fresh.signatures[0])
         found = {
-            kind: re.findall(rf"v(?:sub|add|fmadd\d+|min|max|cmp\w+)pd.*%{kind}", code)
+            kind: re.findall(rf"v(?:sub|add|fmadd\d+|min|max|cmp\w+)p[sd].*%{kind}", code)
             for kind in ("zmm", "ymm", "xmm")
         }
         widest = next((kind for kind, lines in found.items() if lines), "not x86")
@@ -360,8 +416,9 @@ def kernels():
 
 
 if __name__ == "__main__":
+    choose_instructions()
     print(machine())
     sections = [threads, surrogates, whole_head, long, growth, start_up, stopping, kernels]
-    for section in sections:
-        if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
+    for section in [*sections, many_epochs, release]:
+        if section.__name__ in sys.argv[1:] if sys.argv[1:] else section in sections:
             section()

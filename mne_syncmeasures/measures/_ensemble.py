@@ -11,7 +11,7 @@ from . import _ensemble_chance as chance
 from . import _ensemble_counts as counting
 from . import _ensemble_search as searching
 from ._ensemble_counts import Batch, by_seed, divided
-from ._ensemble_search import Block, Ensemble, Search, couples_of
+from ._ensemble_search import Block, Ensemble, Search, couples_of, radii_and_terms
 
 _MAX_SUBSET_BYTES = 2**26
 
@@ -21,8 +21,8 @@ def working_bytes(search: Search, n_channels: int, n_epochs: int, n_times: int) 
     n = max(search.n_vectors(n_times), 1)
     one = searching.neighbor_bytes(n_epochs, n)
     neighbors = min(n_channels * one, max(searching.MAX_NEIGHBOR_BYTES, one))
-    radii_and_terms = n_channels * n * (8 * n_epochs + 4 * (2 * search.max_lag + 1))
-    return neighbors + radii_and_terms + 64.0 * n_epochs**2
+    per_vector = n_channels * n * (16 * n_epochs + 8 * (2 * search.max_lag + 1))
+    return neighbors + per_vector + 64.0 * n_epochs**2
 
 
 def find(
@@ -37,8 +37,9 @@ def find(
     kept = ~np.eye(n_epochs, dtype=bool) & (True if apart is None else apart)
     everything, parts = np.ones((1, n_epochs), bool), []
     for block in searching.searched(signals, search, kept, np.arange(n_channels), jobs):
+        roles = block.channels, block.channels
         parts.append(
-            searching.radii_and_terms(signals, search, kept, block, everything, jobs)
+            radii_and_terms(signals, search, kept, block, everything, *roles, jobs)
         )
     radii, terms = (np.concatenate(each)[:, 0] for each in zip(*parts))
     neighbors = block.neighbors if len(parts) == 1 else None
@@ -110,7 +111,9 @@ def _some_subsets(
     x: Ensemble, block: Block, seeds: Array, targets: Array, masks: Array, jobs: Jobs
 ) -> Iterator[tuple[Array, Array]]:
     search, (n_epochs, n) = x.search, x.radii.shape[1:]
-    radii, terms = searching.radii_and_terms(x.signals, search, x.kept, block, masks, jobs)
+    radii, terms = radii_and_terms(
+        x.signals, search, x.kept, block, masks, seeds, targets, jobs
+    )
     # With few targets the subsets share their distances. With many, each has a table.
     n_targets, n_each = len(seeds) / len(np.unique(seeds)), np.sum(masks.mean(1) ** 2)
     tables = n_each * counting.table_seconds(search, n, n_targets)

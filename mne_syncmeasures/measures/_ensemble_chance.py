@@ -86,8 +86,8 @@ def _histogram(index: Array, classes: _Classes, n_epochs: int, n: int) -> Array:
     return tiles
 
 
-def _weigh(histograms: list[Array], max_lag: int, inside: Array) -> Array:
-    """Return the counts of all meetings, as (rows, target times, counters)."""
+def _weigh(histograms: list[Array], max_lag: int, recorded: Array, inside: Array) -> Array:
+    """Return the recorded counts and those of all meetings, as two subsets."""
     n, (n_sides, n_tiles, _, depth) = inside.shape[2], histograms[0].shape
     if n_sides == 1:
         inside = inside.sum(0, keepdims=True)
@@ -99,12 +99,14 @@ def _weigh(histograms: list[Array], max_lag: int, inside: Array) -> Array:
     shape = n_sides, n_tiles, _TILE + 2 * max_lag, depth
     tables = as_strided(padded, shape, (side, _TILE * row, row + item, item))
     tables = np.ascontiguousarray(tables.swapaxes(2, 3))
-    counts = np.empty((len(histograms), n_tiles, _TILE, 2 * max_lag + 1))
-    for histogram, out in zip(histograms, counts):
-        products = np.matmul(histogram, tables).sum(0, np.float64)
-        tile, time, counter = products.strides
-        out[:] = as_strided(products, out.shape, (tile, time + counter, counter))
-    return counts.reshape(len(histograms), n_tiles * _TILE, -1)[:, :n]
+    counts = np.zeros((len(recorded), 2, n_tiles * _TILE, 2 * max_lag + 1))
+    for histogram, out in zip(histograms, counts[:, 1]):
+        for products in np.matmul(histogram, tables):
+            tile, time, counter = products.strides
+            band = out.reshape(n_tiles, _TILE, -1)
+            band += as_strided(products, band.shape, (tile, time + counter, counter))
+    counts[:, 0, :n] = recorded
+    return counts[:, :, :n]
 
 
 class _Ring(NamedTuple):
@@ -172,9 +174,9 @@ def counts(
     places = np.searchsorted(block.channels, targets)
     wanted = np.flatnonzero(np.isin(block.channels, targets))
     n_bytes = len(wanted) * sum(each.histogram_bytes(n) for each in large)
-    for some in np.array_split(
-        wanted, min(n_bytes // MAX_HISTOGRAM_BYTES + 1, len(wanted))
-    ):
+    n_passes = min(n_bytes // MAX_HISTOGRAM_BYTES + 1, len(wanted))
+    for number, some in enumerate(np.array_split(wanted, n_passes), 1):
+        label = block.label + (f", part {number}/{n_passes}" if n_passes > 1 else "")
         histograms = [
             (
                 _ring([each], n_epochs),
@@ -188,7 +190,7 @@ def counts(
             for seed, mine in counting.by_seed(seeds, rows, counting.most_rows(x.search, n))
         ]
         batches = [part.batch for _, parts in work for part in parts]
-        results = counting.count(batches, block, x.search, jobs)
+        results = counting.count(batches, block._replace(label=label), x.search, jobs)
         for mine, parts in work:
             yield mine, *_added(parts, results, (len(mine), n, 2 * x.search.max_lag + 1))
         next(results, None)

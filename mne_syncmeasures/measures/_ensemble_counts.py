@@ -12,7 +12,7 @@ from .._kernels.simd import LANES
 from .._kernels.table import Partners
 from .._pipeline.jobs import Jobs, split
 from .._typing import Array
-from ._ensemble_search import CELL_SECONDS, Block, Search, ends_of
+from ._ensemble_search import Block, Search, ends_of, sweep_seconds
 
 MAX_TABLE_BYTES = 2**27
 MAX_COUNT_BYTES = 2**25
@@ -33,8 +33,8 @@ class Batch(NamedTuple):
     orders: Array
     #: Takes slots of ``couples``, and returns the target's that they meet in each order.
     move: Callable[[Array], Array]
-    #: Takes the sum of the seed's tables, and returns one more subset of counts.
-    weigh: Callable[[Array], Array] | None = None
+    #: Takes the counts and the sum of the seed's tables, and returns two subsets.
+    weigh: Callable[[Array, Array], Array] | None = None
 
 
 def most_rows(search: Search, n: int) -> int:
@@ -59,13 +59,14 @@ def table_seconds(search: Search, n: int, n_rows: float) -> float:
     """Return the rough cost of counting one couple by table."""
     if not table_fits(n):
         return np.inf
-    return n * n * CELL_SECONDS + 2 * n * n_rows * (1 + search.max_lag / 64) * 1.5e-9
+    n_words, n_times = table.windows_of(search.max_lag)
+    return sweep_seconds(n) + 2 * n * n_words * (n_rows * 7e-10 + n / n_times * 3e-10)
 
 
 def direct_seconds(search: Search, n: int, n_rows: float, n_subsets: float = 1) -> float:
     """Return the rough cost of counting directly a couple that is in so many subsets."""
     n_vectors = 1 + 2 * search.max_lag // LANES
-    return 2 * n * n_rows * n_vectors * (search.dim + 5 + n_subsets) * 0.9e-9
+    return 2 * n * n_rows * n_vectors * (search.dim + 5 + n_subsets) * 8e-10
 
 
 def count(
@@ -139,10 +140,10 @@ def _by_table(
     couples: Array,
     partners: Partners,
     search: Search,
-    weigh: Callable[[Array], Array] | None,
+    weigh: Callable[[Array, Array], Array] | None,
 ) -> Array:
     counts, inside = table.count(x, radii, couples, partners, *search[:3], bool(weigh))
-    return np.stack([counts, weigh(inside)], 1) if weigh else counts[:, None]
+    return weigh(counts, inside) if weigh else counts[:, None]
 
 
 def divided(counts: Array, terms: Array, targets: Array) -> Array:

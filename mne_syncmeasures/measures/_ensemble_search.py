@@ -1,6 +1,7 @@
 """The work of T that each channel needs alone: neighbours, radii and terms."""
 
 from collections.abc import Iterator
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,8 @@ from .._kernels.simd import LANES
 from .._pipeline.jobs import Jobs, split
 from .._typing import Array
 
-CELL_SECONDS = 5e-10
 #: Neighbours beyond this size are not kept, but found again a few channels at a time.
-MAX_NEIGHBOR_BYTES = 1.35e9
+MAX_NEIGHBOR_BYTES = 1.4e9
 
 
 class Search(NamedTuple):
@@ -72,6 +72,11 @@ def neighbor_bytes(n_epochs: int, n: int) -> int:
     return n_epochs**2 * kernels.whole_lanes(n) * np.min_scalar_type(n - 1).itemsize
 
 
+def sweep_seconds(n: int) -> float:
+    """Return the rough cost of one pass over the distances of a couple."""
+    return n * (n + 100) * 2.2e-10
+
+
 def searched(
     signals: Array, search: Search, kept: Array, channels: Array, jobs: Jobs
 ) -> Iterator[Block]:
@@ -87,7 +92,7 @@ def searched(
     couples = couples_of(kept)
     for number, block in enumerate(blocks, 1):
         label = f" {number}/{len(blocks)}" if len(blocks) > 1 else ""
-        chunks = split(len(couples), signals.shape[2] ** 2 * CELL_SECONDS, unit=LANES)
+        chunks = split(len(couples), sweep_seconds(n), unit=LANES)
         work = [(row, couples[chunk]) for row in range(len(block)) for chunk in chunks]
         tasks = ((signals[block[row]], c, search.dim, search.delay) for row, c in work)
         results = jobs.map(kernels.nearest, tasks, len(work), "Neighbours" + label)
@@ -105,22 +110,35 @@ def blocks_of(y: Ensemble, targets: Array, jobs: Jobs) -> Iterator[Block]:
 
 
 def radii_and_terms(
-    signals: Array, search: Search, kept: Array, block: Block, masks: Array, jobs: Jobs
+    signals: Array,
+    search: Search,
+    kept: Array,
+    block: Block,
+    masks: Array,
+    seeds: Array,
+    targets: Array,
+    jobs: Jobs,
 ) -> tuple[Array, Array]:
-    """Return those of each channel of the block (first axis) and subset (second)."""
+    """Return the seeds' radii and the targets' terms, by place in the block and subset."""
     n_channels, n_epochs = len(block.channels), len(kept)
     n = search.n_vectors(signals.shape[2])
-    radii = np.empty((n_channels, len(masks), n_epochs, n))
+    radii = np.zeros((n_channels, len(masks), n_epochs, n))
     terms = np.zeros((n_channels, len(masks), n, 2 * search.max_lag + 1), np.int32)
-    seconds = n_epochs * n * (search.dim + 2 * np.sum(masks.mean(1) ** 2)) * 5e-10
+    seconds = n_epochs * n * (search.dim + 5 * np.sum(masks.mean(1) ** 2)) * 4e-10
     chunks = split(n_epochs, seconds, least=-(-jobs.n_workers // n_channels))
-    work = [(row, chunk) for row in range(n_channels) for chunk in chunks]
     index = block.neighbors.reshape(n_channels, n_epochs, n_epochs, -1)
-    tasks = (
-        (signals[block.channels[row]], search, chunk, index[row, chunk], kept[chunk], masks)
-        for row, chunk in work
+    wanted = np.flatnonzero(np.isin(block.channels, np.union1d(seeds, targets)))
+    work = [(row, chunk) for row in wanted for chunk in chunks]
+
+    def task(row: int, chunk: slice) -> tuple[object, ...]:
+        channel = block.channels[row]
+        others = np.ascontiguousarray(kept[chunk] & masks[:, None] & masks[:, chunk, None])
+        roles = channel in seeds, channel in targets
+        return signals[channel], search, chunk.start, index[row, chunk], others, *roles
+
+    results = jobs.map(
+        _of_some_epochs, starmap(task, work), len(work), "Radii" + block.label
     )
-    results = jobs.map(_of_some_epochs, tasks, len(work), "Radii" + block.label)
     for (some_radii, some_terms), (row, chunk) in zip(results, work):
         radii[row, :, chunk] = some_radii
         terms[row] += some_terms
@@ -128,18 +146,30 @@ def radii_and_terms(
 
 
 def _of_some_epochs(
-    x: Array, search: Search, epochs: slice, index: Array, kept: Array, masks: Array
-) -> tuple[Array, Array]:
-    (dim, delay, max_lag, n_std), n = search, search.n_vectors(x.shape[1])
-    others = np.ascontiguousarray(kept & masks[:, None] & masks[:, epochs, None])
-    radii = kernels.squared_radii(x, epochs.start, index, others, dim, delay, n_std)
+    x: Array,
+    search: Search,
+    first: int,
+    index: Array,
+    others: Array,
+    is_seed: bool,
+    is_target: bool,
+) -> tuple[Array | int, Array | int]:
+    dim, delay, max_lag, n_std = search
+    return (
+        kernels.squared_radii(x, first, index, others, dim, delay, n_std) if is_seed else 0,
+        _terms(index, others, search.n_vectors(x.shape[1]), max_lag) if is_target else 0,
+    )
+
+
+def _terms(index: Array, others: Array, n: int, max_lag: int) -> Array:
+    """Count the neighbours that each lag leaves inside the epoch."""
     # No lag moves a neighbour in the middle of the epoch out of it, so those share a bin.
     m = np.arange(n)
     bins = np.cumsum((m <= max_lag) | (m >= n - max_lag))
-    found = np.zeros((len(masks), n, bins[-1] + 1), np.int32)
+    found = np.zeros((len(others), n, bins[-1] + 1), np.int32)
     for slots, out in zip(map(np.flatnonzero, others), found):
         kernels.tally(index.reshape(-1, index.shape[2]), slots, bins, out)
     up_to = np.cumsum(found, 2, np.int32)
     lags = np.arange(max_lag, -max_lag - 1, -1)
     first, last = bins[np.maximum(lags, 0)], bins[n - 1 + np.minimum(lags, 0)]
-    return radii, up_to[..., last] - up_to[..., first - 1]
+    return up_to[..., last] - up_to[..., first - 1]

@@ -1,9 +1,11 @@
 """The arrays behind T: couples left out, orders, chance, subsets and surviving terms."""
 
+import tracemalloc
 from contextlib import contextmanager
 from itertools import permutations, product
 
 import direct
+import joblib
 import numpy as np
 import pytest
 from helpers import assert_same, red_noise
@@ -167,24 +169,63 @@ def test_subsets_equal_their_epochs_alone(path, case):
         )
 
 
+def everything(x, search, jobs):
+    orders = np.random.default_rng(0).permuted([range(x.shape[1])] * 3, axis=1)
+    found = engine.find(x, search, jobs)
+    return [
+        *gathered(engine.shares(found, found, SEEDS, TARGETS, orders, jobs)),
+        *gathered(engine.with_chance(found, found, SEEDS, TARGETS, orders[0] % 2, jobs)),
+        *gathered(engine.subsets(found, SEEDS, TARGETS, orders < 5, jobs)),
+    ]
+
+
 @each_path
-@pytest.mark.parametrize("shares_memory", [True, False])
-def test_workers_give_the_same(path, shares_memory, rng):
-    x, search = red_noise(3, 12, 40), Search(4, 1, 6, 1.0)
-    orders = np.array([rng.permutation(12) for _ in range(3)])
-
-    def everything(jobs):
-        found = engine.find(x, search, jobs)
-        return [
-            *gathered(engine.shares(found, found, SEEDS, TARGETS, orders, jobs)),
-            *gathered(
-                engine.with_chance(found, found, SEEDS, TARGETS, orders[0] % 2, jobs)
-            ),
-            *gathered(engine.subsets(found, SEEDS, TARGETS, orders < 5, jobs)),
-        ]
-
-    many = Jobs(3)
-    many.shares_memory = shares_memory
+@pytest.mark.parametrize("shares_memory, n_times", [(True, 40), (False, 40), (True, 261)])
+def test_every_path_and_any_workers_give_the_same(path, shares_memory, n_times):
+    x, search, many = red_noise(3, 12, n_times), Search(4, 1, 6, 1.0), Jobs(3)
+    many.shares_memory, expected = shares_memory, everything(x, search, Jobs())
     with taking(path):
-        for a, b in zip(everything(Jobs()), everything(many)):
-            assert_same(a, b, 0)
+        alone, together = everything(x, search, Jobs()), everything(x, search, many)
+    for a, b, c in zip(alone, together, expected):
+        assert_same(a, b, 0)
+        assert_same(a, c, 1e-14)
+
+
+def test_a_dask_cluster_gives_the_same():
+    distributed = pytest.importorskip("distributed")
+    x, search = red_noise(3, 10, 40), Search(4, 1, 6, 1.0)
+    options = dict(threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    with (
+        distributed.LocalCluster(n_workers=2, **options) as cluster,
+        distributed.Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        for path in ("directly", "by products"):
+            with taking(path):
+                local, jobs = everything(x, search, Jobs()), Jobs.start(None)
+                assert not jobs.shares_memory
+                for a, b in zip(local, everything(x, search, jobs)):
+                    assert_same(a, b, 0)
+
+
+@pytest.mark.parametrize("n_times", [255, 256, 257, 300])
+def test_neighbours_of_one_and_of_two_bytes(n_times):
+    x, recorded = red_noise(3, 4, n_times), np.arange(4)[None]
+    with taking("by table"):
+        found = engine.find(x, Search(1, 1, 70, 1.0), Jobs())
+        [values] = gathered(engine.shares(found, found, SEEDS, TARGETS, recorded, Jobs()))
+    assert_same(values[0], direct.ensemble(x[0], x[1], 1, 1, 70), 1e-14)
+
+
+def test_memory_follows_the_limit_on_neighbours(monkeypatch):
+    x, search, recorded = red_noise(48, 60, 33), Search(2, 1, 0, 1.0), np.arange(60)[None]
+    pairs, peaks = (np.zeros(47, int), np.arange(1, 48)), []
+    size = len(x) * searching.neighbor_bytes(60, 32)
+    for limit in (size, size, size // 8):
+        monkeypatch.setattr(searching, "MAX_NEIGHBOR_BYTES", limit)
+        tracemalloc.start()
+        found = engine.find(x, search, Jobs())
+        gathered(engine.shares(found, found, *pairs, recorded, Jobs()))
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < peaks[1] - size / 2
