@@ -7,6 +7,7 @@ baseline. Pass the number of runs, and parts of names to run only those rows.
 import sys
 import warnings
 from functools import cache, partial
+from unittest import mock
 
 import mne
 import numpy as np
@@ -15,6 +16,9 @@ from joblib import Parallel, delayed
 from scipy import stats
 
 import mne_syncmeasures as ms
+from mne_syncmeasures.stats import engine
+from mne_syncmeasures.stats.clusters import Clusters
+from mne_syncmeasures.stats.corrections import FalseDiscovery, Maximum
 
 TMIN, TMAX, DECIM = -0.5, 1.0, 2
 LENGTH = 193
@@ -71,14 +75,29 @@ def epochs_of(x, onsets, codes=1, coupled=False):
     return mne.Epochs(raw, events, tmin=TMIN, tmax=TMAX, decim=DECIM, preload=True)
 
 
+class _Both(Clusters):
+    """Lets the maximum see the same draws as the clusters, which halves the time."""
+
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        self.maximum = Maximum()
+
+    def add(self, z, extremeness):
+        super().add(z, extremeness)
+        self.maximum.add(z, extremeness)
+
+    def conclude(self, *arguments):
+        each = super(), self.maximum, FalseDiscovery()
+        results = [correction.conclude(*arguments) for correction in each]
+        _Both.rejects = [np.nanmin(r["p_values"]) <= 0.05 + 1e-12 for r in results]
+        return results[0]
+
+
 def verdicts(test, power):
     """Return whether each correction rejects anywhere; or, for power, the clusters."""
-    cluster = test(correction="cluster")
-    if power:
-        return [cluster.significant().any()]
-    p = cluster.uncorrected_p_values.get_data("raveled")
-    fdr = stats.false_discovery_control(p[~np.isnan(p)]).min() <= 0.05 + 1e-12
-    return cluster.significant().any(), test(correction="max").significant().any(), fdr
+    with mock.patch.object(engine, "Clusters", _Both):
+        test(correction="cluster")
+    return _Both.rejects[: 1 if power else 3]
 
 
 def overlapping(measure, overlap, jitter, rng):

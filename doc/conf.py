@@ -38,7 +38,7 @@ has_data = "MNE_SYNCMEASURES_DATA" in os.environ
 sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",
     "gallery_dirs": "tutorials",
-    "filename_pattern": r"\d\d_" if has_data else r"(?!03|05)\d\d_\w+\.py$",
+    "filename_pattern": r"\d\d_" if has_data else r"(?!03|05|09|10)\d\d_\w+\.py$",
     "within_subsection_order": "FileNameSortKey",
     "remove_config_comments": True,
     "capture_repr": (),

@@ -20,6 +20,7 @@ repeats what a source under Pz did 0.04 s earlier.
 
 # sphinx_gallery_thumbnail_number = 2
 import mne
+import numpy as np
 
 import mne_syncmeasures as ms
 
@@ -32,9 +33,10 @@ epochs.average().plot()
 # -----------------
 # One call gives every ordered pair of channels. The first of a pair is the *seed* and
 # the second the *target*. The first call in a new installation also compiles the code,
-# which takes some seconds.
+# which takes some seconds. The two options keep the epochs' offsets and their evoked
+# response from looking like coupling (:ref:`preparing`).
 
-con = ms.ensemble_synchronization(epochs, max_lag=0.1)
+con = ms.ensemble_synchronization(epochs, max_lag=0.1, demean=True, subtract_evoked=True)
 print(con)
 ms.viz.plot_time_lag(con, "Pz", "Fz")
 
@@ -55,11 +57,12 @@ ms.viz.plot_topomap(at_peak, epochs.info, seed="Pz", times=[0.0, 0.35, 0.7])
 # middle map.
 #
 # For MNE's own plots and statistics, turn the result into an ``Evoked``. MNE would scale
-# it as microvolts, so tell it not to.
+# it as microvolts, and draw it around 0, so tell it not to.
 
 evoked = ms.to_evoked(at_peak, epochs.info, seed="Pz")
 scale = dict(scalings=1, units="T")
-evoked.plot_joint(times=[0.0, 0.35, 0.7], title=None, ts_args=scale, topomap_args=scale)
+maps = dict(scale, cmap="viridis", vlim=(0, 0.1), contours=np.array([0, 0.05, 0.1]))
+evoked.plot_joint(times=[0.0, 0.35, 0.7], title=None, ts_args=scale, topomap_args=maps)
 
 # %%
 # What can fool you

@@ -11,18 +11,40 @@ Here we repeat the experiments of Kramer et al. (2004).
 """
 
 # %%
-# Chaotic maps: every measure works
-# ---------------------------------
-# One Hénon map drives another from 0.10 to 0.15 s, which is shaded. Each map revisits its
-# states many times in a trial. As in the paper, the response is the seed.
+# What S, H and N compare
+# -----------------------
+# A few successive samples are a point in a channel's *state space*. Take one point, and
+# find its nearest neighbours: its *own*. The other channel has neighbours of its own at
+# that moment, and the first channel's states at their times are the point's *mutual*
+# neighbours.
 
-# sphinx_gallery_thumbnail_number = 3
+# sphinx_gallery_thumbnail_number = 5
 import matplotlib.pyplot as plt
 import mne
 
 import mne_syncmeasures as ms
 
 mne.set_log_level("warning")
+for coupling in (0, 0.7):
+    maps = ms.simulation.henon_ensemble(
+        n_times=1000, coupling=coupling, interval=None, rng=0
+    )
+    ms.viz.plot_neighbors(maps, "driver", "response", time=0.3, dim=3)
+
+# %%
+# Between independent Hénon maps, in the first figure, the mutual neighbours lie all over
+# the cloud. Between coupled ones they gather around the point. Each measure compares their
+# mean squared distance with another one, and averages that over the points:
+#
+# - **S** divides the distance to the own neighbours by it, so it is 1 at most.
+# - **H** divides the distance to *all* points by it, and takes the logarithm.
+# - **N** is the share by which it falls short of the distance to all points.
+#
+# Chaotic maps: every measure works
+# ---------------------------------
+# One Hénon map drives another from 0.10 to 0.15 s, which is shaded. Each map revisits its
+# states many times in a trial. As in the paper, the response is the seed.
+
 interval = mne.Annotations(0.1, 0.05, "")
 
 
@@ -77,7 +99,9 @@ _, axes = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
 for common, ax in zip((True, False), axes):
     epochs = ms.simulation.bursts(jitter=0.02, common_jitter=common, rng=0)
     con = ms.ensemble_synchronization(epochs, max_lag=0.1, smooth=0.011)
-    ms.viz.plot_time_lag(con, "x", "y", view="time", vlim=(0, 0.1), axes=ax, show=False)
+    ms.viz.plot_time_lag(
+        con, "x", "y", view="time", contours=10, vlim=(0, 0.1), axes=ax, show=False
+    )
     ax.set_title("Moved together" if common else "Moved apart")
 plt.show()
 

@@ -4,23 +4,29 @@ A real visual ERP, with significance
 
 **Are Fz and Cz coupled in a visual attention task, and does the stimulus change that?**
 
-These are two questions, and each needs its own comparison. The recording is EEGLAB's
-tutorial data (Swartz Center for Computational Neuroscience, UC San Diego): 80 squares
-appear, and the participant presses a button.
+These are two questions, and each needs its own test. The recording is EEGLAB's tutorial
+data (Swartz Center for Computational Neuroscience, UC San Diego): 80 squares appear, and
+the participant presses a button.
 """
 
 # %%
 # The epochs
 # ----------
+# We follow :ref:`preparing`: no baseline correction, and no large artefacts. The second
+# square came only 0.7 s after the first, so their epochs share samples and we drop one.
 
-# sphinx_gallery_thumbnail_number = 2
+# sphinx_gallery_thumbnail_number = 3
+import matplotlib.pyplot as plt
 import mne
 
 import mne_syncmeasures as ms
 
 mne.set_log_level("warning")
 raw = ms.datasets.visual_erp().filter(1, 30)
-epochs = mne.Epochs(raw, event_id="square", tmin=-0.3, tmax=0.8, preload=True)
+epochs = mne.Epochs(
+    raw, event_id="square", tmin=-0.3, tmax=0.8, baseline=None, reject=dict(eeg=250e-6)
+)
+epochs = epochs[1:].load_data()
 epochs.average().plot_joint(times=[0.2, 0.38], title=None)
 
 # %%
@@ -28,51 +34,62 @@ epochs.average().plot_joint(times=[0.2, 0.38], title=None)
 #
 # T for all 870 pairs
 # -------------------
-# A delay vector of ten samples is 70 ms long here, which is the resolution in time. A
-# result can be kept with ``con.save("t.nc")`` and
-# :func:`~mne_syncmeasures.read_connectivity`.
+# A delay vector of ten samples is 70 ms long here, which is the resolution in time.
+# ``demean=True`` removes each epoch's own offset. A result can be kept with
+# :func:`~mne_syncmeasures.save_connectivity`.
 
-con = ms.ensemble_synchronization(epochs, max_lag=0.1, n_jobs=2)
+T = ms.ensemble_synchronization
+con = T(epochs, max_lag=0.1, demean=True, n_jobs=2)
 ms.viz.plot_time_lag(con, "Fz", "Cz")
 
 # %%
 # There is a band around lag 0 at all times, even before the stimulus. Near 0.38 s it
 # becomes brighter and spreads to other lags.
 #
-# Does the stimulus change it?
-# ----------------------------
-# Subtract the baseline. It ends before 0, since a value draws on the samples around it.
+# What is that peak?
+# ------------------
+# It lies where the ERP does. ``"chance"`` is what T would be if each trial of Fz were
+# paired with another trial of Cz, and ``subtract_evoked`` takes the ERP out of every trial.
 
-change = ms.apply_baseline(ms.at_lag(con, 0), (None, -0.05))
-ms.viz.plot_topomap(change, epochs.info, seed="Fz", times=[0.1, 0.2, 0.38, 0.6])
+pair = dict(indices=("Fz", "Cz"), demean=True)
+_, axes = plt.subplots(1, 2, figsize=(9, 3.2), sharey=True, layout="constrained")
+for subtract, ax in zip((False, True), axes):
+    for result in T(epochs, method=["T", "chance"], subtract_evoked=subtract, **pair):
+        ax.plot(result.times, result.get_data()[0], label=result.method)
+    ax.set(title=f"subtract_evoked={subtract}", xlabel="Time (s)", ylim=(0, 0.35))
+axes[0].legend()
+plt.show()
 
 # %%
-# Fz's coupling rises mostly near 0.38 s, and over much of the head.
+# Chance itself rises near 0.38 s, and without the ERP the peak is gone. **The peak is the
+# evoked response on top of a constant coupling.** It is no change in the coupling.
 #
-# Is it more than two evoked responses?
-# -------------------------------------
-# Pair Fz with Cz from *other* trials. That keeps all that is locked to the stimulus, and
-# breaks what the channels share within a trial. The p-values are corrected for testing
-# every time.
+# Are they coupled at all?
+# ------------------------
+# Shuffling the trials of Cz breaks what the two channels share within a trial. The
+# p-values are corrected for testing every time and lag.
 
-pair = (["Fz"], ["Cz"])
-test = ms.surrogate_test(ms.ensemble_synchronization, epochs, indices=pair, rng=0)
+pair.update(subtract_evoked=True, rng=0)
+test = ms.surrogate_test(T, epochs, max_lag=0.25, **pair)
 print(test.hypothesis)
-ms.viz.plot_curves(test)
-
-# %%
-# T is far above the surrogates throughout, so the channels are coupled beyond their evoked
-# responses. But the band of the surrogates rises near 0.38 s as well: part of the peak is
-# just the two ERPs.
-#
-# With lags, the same test outlines the significant region in white.
-
-test = ms.surrogate_test(
-    ms.ensemble_synchronization, epochs, indices=pair, max_lag=0.25, rng=0
-)
 ms.viz.plot_time_lag(test, "Fz", "Cz")
 
 # %%
+# Yes, at all times. What is not significant is dimmed.
+#
+# Does the stimulus change it?
+# ----------------------------
+# Rotating each epoch in time keeps the coupling and takes away its timing. The baseline
+# ends before 0, since a value draws on the samples around it.
+
+test = ms.baseline_test(T, epochs, (None, -0.05), n_permutations=99, **pair)
+print(test.clusters.head(3))
+ms.viz.plot_curves(test)
+
+# %%
+# No cluster is significant: this recording gives no evidence that the stimulus changes the
+# coupling of Fz and Cz.
+#
 # What can fool you
 # -----------------
 # The significant region is centred on lag 0 and is there before the stimulus. Two nearby

@@ -15,7 +15,7 @@ The phase-locking value, PLV, is 0 in the first case and 1 in the second.
 # Two chaotic Rössler systems with slightly different frequencies, as in Mormann et al.
 # (2000): first weakly coupled, then twice as strongly.
 
-# sphinx_gallery_thumbnail_number = 3
+# sphinx_gallery_thumbnail_number = 4
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
@@ -29,8 +29,16 @@ for coupling in (0.025, 0.05):
 
 # %%
 # With weak coupling the difference lingers, and then slips by a whole cycle. With strong
-# coupling it never slips, and its distribution is a narrow peak.
-#
+# coupling it never slips, and its distribution is a narrow peak. Put each difference
+# on the unit circle, and the PLV is the length of their mean:
+
+_, axes = plt.subplots(1, 3, figsize=(9, 3.4), layout="constrained")
+for coupling, ax in zip((0, 0.025, 0.05), axes):
+    raw = ms.simulation.rossler_pair(coupling=coupling, rng=0)
+    ms.viz.plot_phase_circle(raw, "x1", "x2", axes=ax, show=False)
+plt.show()
+
+# %%
 # Why not just compare the frequencies?
 # -------------------------------------
 # Locked rhythms have the same mean frequency. Here are both criteria against the coupling,

@@ -89,6 +89,21 @@ regions = {
 ms.viz.plot_curves(ms.average_regions(plv, regions), annotations=raw)
 
 # %%
+# Which side?
+# -----------
+# Mormann et al. (2000) averaged the PLV over all pairs of each hemisphere, between
+# seizures. It was higher on the side of the focus in 14 of 17 patients. This grid lies on
+# one hemisphere, so we compare its two halves in the same way, before anything changes.
+
+sides = {"C1-C32": raw.ch_names[:32], "C33-C64": raw.ch_names[32:]}
+by_side = ms.average_regions(ms.average_over(plv, tmax=5.5), sides)
+for name, value in zip(sides, by_side.get_data("dense").diagonal()):
+    print(f"{name}: mean PLV {value:.2f}")
+
+# %%
+# Their values come from half an hour of each patient. Six seconds just before a seizure
+# show the method, and locate no focus.
+#
 # Which contact leads?
 # --------------------
 # Event synchronization needs no phase. It finds the peaks of the slow waves, and counts
@@ -112,7 +127,7 @@ print("Smallest corrected p:", test.p_values.get_data().min())
 
 # %%
 # C7's peaks tend to come before C6's, and the rows of C7 and C8 are mostly red, which means
-# that they lead. But no cell has a dot: with about 15 waves and 36 pairs, no lead is
+# that they lead. But every cell is dimmed: with about 15 waves and 36 pairs, no lead is
 # significant.
 #
 # What can fool you

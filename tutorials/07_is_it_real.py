@@ -15,7 +15,7 @@ second question.
 # ------------------
 # Two independent channels with an alpha rhythm, for 20 seconds.
 
-# sphinx_gallery_thumbnail_number = 3
+# sphinx_gallery_thumbnail_number = 4
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
@@ -53,6 +53,16 @@ plt.show()
 
 test = ms.surrogate_test(ms.phase_synchronization, raw, rng=0)
 print(f"PLV {test.observed.get_data()[0, 1]:.2f}, p = {test.p_values.get_data()[0, 1]:.2f}")
+
+# %%
+# What a surrogate keeps
+# ----------------------
+# Here the two channels are coupled. An IAAFT surrogate keeps each one's values, spectrum
+# and autocorrelation, and loses the correlation between them.
+
+x, y, source = alpha(3, 10000, rng=0).get_data()
+pair = np.array([x + source, y + source])
+ms.viz.plot_surrogate(pair, 0, 1, "iaaft", rng=0, sfreq=100)
 
 # %%
 # Each null asks its own question

@@ -4,19 +4,15 @@ A group study
 
 **Is the coupling stronger in one condition than in another, across participants?**
 
-Compute the measure for each participant and condition, and turn it into an ``Evoked``. From
-there on it is an ordinary MNE study, with a cluster permutation test over channels and
-times.
+We simulate a study with the usual troubles. One condition is rare, and each participant has
+bad channels of their own. Pz drives Fz after 0.04 s, more strongly when they attend.
 """
 
 # %%
-# One map over time for each participant
-# --------------------------------------
-# We simulate ten participants. Pz drives Fz after 0.04 s, more strongly when they attend.
-# The seed and the lag are chosen beforehand, not from these data.
+# Ten participants
+# ----------------
 
-# sphinx_gallery_thumbnail_number = 2
-import matplotlib.pyplot as plt
+# sphinx_gallery_thumbnail_number = 3
 import mne
 import numpy as np
 
@@ -24,65 +20,81 @@ import mne_syncmeasures as ms
 
 mne.set_log_level("warning")
 rng = np.random.default_rng(0)
-maps = {"attend": [], "ignore": []}
+participants = []
 for _ in range(10):
-    level = rng.uniform(0.5, 0.7)
-    for condition, coupling in [("attend", level + 0.25), ("ignore", level)]:
-        epochs = ms.simulation.scalp_erp(n_epochs=30, coupling=coupling, rng=rng)
-        targets = [name for name in epochs.ch_names if name != "Pz"]
-        con = ms.ensemble_synchronization(
-            epochs, indices=(["Pz"] * len(targets), targets), max_lag=0.04
-        )
-        change = ms.apply_baseline(ms.at_lag(con, 0.04), (None, -0.07))
-        maps[condition].append(ms.to_evoked(change, epochs.info, seed="Pz"))
+    level, parts = rng.uniform(0.5, 0.7), []
+    for code, n_epochs, gain in [
+        (1, rng.integers(15, 25), 0.3),
+        (2, rng.integers(40, 50), 0),
+    ]:
+        part = ms.simulation.scalp_erp(n_epochs=n_epochs, coupling=level + gain, rng=rng)
+        part.events[:, 2], part.event_id = code, {["attend", "ignore"][code - 1]: code}
+        parts.append(part.decimate(2, verbose="error"))
+    epochs = mne.concatenate_epochs(parts)
+    others = [name for name in epochs.ch_names if name != "Pz"]
+    epochs.info["bads"] = rng.choice(others, 3, replace=False).tolist()
+    participants.append(epochs)
 
 # %%
-# The grand averages rise in both conditions, and more so with attention.
+# One participant
+# ---------------
+# The seed is chosen beforehand, not from these data. The test gives the trials new labels
+# at random, so it keeps the unequal counts.
 
-_, ax = plt.subplots(figsize=(7, 3.2), layout="constrained")
-for condition, evokeds in maps.items():
-    grand = mne.grand_average(evokeds)
-    ax.plot(grand.times, grand.get_data("Fz")[0], label=condition)
-ax.set(title="Pz → Fz, grand average", xlabel="Time (s)", ylabel="T minus baseline")
-ax.legend()
-plt.show()
-
-# %%
-# The cluster test
-# ----------------
-# Each participant gives one difference between the conditions. The test flips their signs
-# at random, and compares the clusters of neighbouring channels and times with the real
-# ones.
-
-differences = [mne.combine_evoked(pair, [1, -1]) for pair in zip(*maps.values())]
-grand = mne.grand_average(differences)
-adjacency, _ = mne.channels.find_ch_adjacency(grand.info, "eeg")
-values = np.array([evoked.data.T for evoked in differences])
-_, clusters, p_values, _ = mne.stats.spatio_temporal_cluster_1samp_test(
-    values, adjacency=adjacency, out_type="mask"
+T = ms.ensemble_synchronization
+options = dict(dim=5, max_lag=0.06, demean=True, subtract_evoked=True)
+test = ms.condition_test(
+    T, participants[0], ("attend", "ignore"), indices=("Pz", "Fz"), rng=0, **options
 )
-print("p of the three strongest clusters:", np.sort(p_values)[:3].round(3))
-
-significant = np.any([c for c, p in zip(clusters, p_values) if p <= 0.05], axis=0).T
-scale = dict(scalings=1, units="T")
-grand.plot_image(
-    mask=significant, mask_style="both", show_names="all", titles="ΔT", **scale
-)
-grand.plot_topomap([0.1, 0.35, 0.6], mask=significant, cbar_fmt="%.3f", size=1.6, **scale)
+ms.viz.plot_time_lag(test, "Pz", "Fz")
 
 # %%
-# The outlined cluster is centred on Fz between about 0.2 and 0.5 s, which is what we
-# simulated. It also takes in a few stray points that happen to touch it.
+# The group
+# ---------
+# Compute each condition for each participant, from Pz to their good channels. The results
+# are matched by name, and each pair is tested over those who have it. With ``adjacency``,
+# a cluster can spread over neighbouring targets.
+
+results = {"attend": [], "ignore": []}
+for epochs in participants:
+    good = [name for name in epochs.ch_names if name not in epochs.info["bads"]]
+    for condition, cons in results.items():
+        cons.append(T(epochs[condition], method="excess", indices=("Pz", good), **options))
+
+info = participants[0].info
+adjacency = mne.channels.find_ch_adjacency(info, "eeg")
+test = ms.group_permutation_test(
+    *results.values(), adjacency=adjacency, n_permutations=199, rng=0
+)
+print(test.clusters.drop(columns="pairs").head(3))
+print("Participants for each pair:", test.n_recordings.get_data())
+ms.viz.plot_clusters(test, info)
+
+# %%
+# The cluster is strongest towards Fz, from about 0.2 to 0.5 s and around a lag of 0.04 s,
+# which is what we simulated. It also takes in cells that merely touch it.
 #
-# For statistics elsewhere, :func:`~mne_syncmeasures.to_data_frame` gives a long table:
+# Curves and maps
+# ---------------
+# Taking one lag works on a test as on a result. The band is the 95 % interval across
+# participants, and the bar marks the cluster.
 
-print(ms.to_data_frame(ms.average_over(change, tmin=0.2, tmax=0.5)).head(5))
+at_lag = ms.at_lag(test, 0.04)
+curves = {name: [ms.at_lag(con, 0.04) for con in cons] for name, cons in results.items()}
+ms.viz.plot_curves(curves, indices=("Pz", "Fz"), mask=at_lag)
+ms.viz.plot_topomap(at_lag, info, seed="Pz", times=[0.0, 0.35, 0.7])
+
+# %%
+# ``test.save("study.nc")`` keeps the test, and :func:`~mne_syncmeasures.viz.add_to_report`
+# puts it into an ``mne.Report``. For statistics elsewhere there is a long table:
+
+grand = ms.grand_average(curves["attend"])
+print(ms.to_data_frame(ms.average_over(grand, tmin=0.2, tmax=0.5)).head(5))
 
 # %%
 # What can fool you
 # -----------------
 # A cluster's p-value says that the conditions differ somewhere. Its edges are not tested.
 #
-# Most measures depend on the number of trials and on the signal-to-noise ratio. Use the
-# same number in each condition (:func:`mne.epochs.equalize_epoch_counts`), and check
-# whether the power or the ERP differs too: a larger response alone raises T.
+# Many measures rise with fewer trials, and a group test then finds the rare condition
+# "stronger" (:doc:`09_cueing_study`). Check also whether the power differs.

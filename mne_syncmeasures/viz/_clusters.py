@@ -21,7 +21,7 @@ from ._common import (
     has_direction,
     panels,
     plot,
-    text,
+    wrapped,
 )
 from ._images import draw_image
 from ._links import Links, draw_circle
@@ -116,7 +116,7 @@ def plot_clusters(
 
 def _draw_extent(ax: Axes, z: Table, values: Array, inside: Array) -> None:
     *first, last = z.axes
-    label, x = text(f"Mean {z.kind.label}"), z.axes[last]
+    label, x = wrapped(f"Mean {z.kind.label}"), z.axes[last]
     if first:
         scale = colours(values, z.kind, (None, None), None)
         image = draw_image(ax, x, z.axes[first[0]], values, inside, scale)

@@ -1,5 +1,6 @@
 """What the figures share: input, masks, colours, text and axes."""
 
+import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias, TypeVar
@@ -64,6 +65,11 @@ def plot(function: _F) -> _F:
 def text(label: object) -> str:
     """Keep a dollar sign from starting a formula."""
     return str(label).replace("$", r"\$")
+
+
+def wrapped(label: str) -> str:
+    """Break the label of an axis or a colour bar, so that it fits beside a panel."""
+    return text(textwrap.fill(label, 30))
 
 
 class NoPlace(ValueError):

@@ -29,6 +29,7 @@ from ._common import (
     plot,
     read,
     text,
+    wrapped,
 )
 from ._groups import draw_conditions
 
@@ -100,7 +101,7 @@ def plot_curves(
         table.require("annotations", needs="times")
         _draw_annotations(ax, annotations, x)
     label = AXIS_LABELS[name] + (", positive if the seed leads" if name == "lags" else "")
-    ax.set(xlabel=label, ylabel=text(table.kind.title))
+    ax.set(xlabel=label, ylabel=wrapped(table.kind.title))
     ax.margins(x=0)
     handles, labels = ax.get_legend_handles_labels()
     if len(labels) == 1 and not ax.get_title():

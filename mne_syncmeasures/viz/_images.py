@@ -27,6 +27,7 @@ from ._common import (
     plot,
     read,
     text,
+    wrapped,
 )
 
 _MOST_LABELS, _MOST_DOTTED = 80, 24
@@ -137,7 +138,8 @@ def plot_time_lag(
         ax.set(ylabel=f"Time in {names[1]} (s)", ylim=ends, aspect="equal")
     else:
         ax.set_ylabel(f"{AXIS_LABELS['lags']}, positive if {names[0]} leads")
-    figure.colorbar(image, ax=ax, label=text(table.kind.title))
+        ax.set_ylim(*edges(lags)[[0, -1]])
+    figure.colorbar(image, ax=ax, label=wrapped(table.kind.title))
     return finish(figure, show)
 
 
@@ -189,7 +191,7 @@ def plot_time_frequency(
         xlabel=AXIS_LABELS["times"],
         ylabel=AXIS_LABELS["freqs"],
     )
-    figure.colorbar(image, ax=ax, label=text(table.kind.title))
+    figure.colorbar(image, ax=ax, label=wrapped(table.kind.title))
     return finish(figure, show)
 
 
@@ -246,5 +248,5 @@ def plot_matrix(
     )
     ax.set_yticks(ticks, labels, fontsize=font)
     ax.set(xlabel="Target", ylabel="Seed")
-    figure.colorbar(image, ax=ax, label=text(table.kind.title), shrink=0.8)
+    figure.colorbar(image, ax=ax, label=wrapped(table.kind.title), shrink=0.8)
     return finish(figure, show)

@@ -28,6 +28,7 @@ from ._common import (
     plot,
     read,
     text,
+    wrapped,
 )
 
 
@@ -91,7 +92,7 @@ def draw_links(
             linewidth=0.6 + 1.8 * abs(value) / largest,
         )
         ax.add_patch(arrow)
-    ax.figure.colorbar(scale, ax=ax, label=text(links.kind.title), shrink=0.7)
+    ax.figure.colorbar(scale, ax=ax, label=wrapped(links.kind.title), shrink=0.7)
 
 
 def draw_circle(

@@ -34,7 +34,7 @@ from ._common import (
     plot,
     read,
     refuse_twins,
-    text,
+    wrapped,
 )
 
 _PER_ROW = 6
@@ -122,7 +122,7 @@ def plot_topomap(
         if star is not None:
             ax.plot(*star, "*", markersize=13, color="w", markeredgecolor="k", zorder=10)
         ax.set_title(title)
-    figure.colorbar(ScalarMappable(*scale), ax=flat, label=text(label), shrink=0.8)
+    figure.colorbar(ScalarMappable(*scale), ax=flat, label=wrapped(label), shrink=0.8)
     return finish(figure, show)
 
 

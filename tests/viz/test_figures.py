@@ -39,7 +39,7 @@ def arrows(figure):
 def test_time_lag_in_both_views(chain):
     con = ms.ensemble_synchronization(chain, max_lag=0.05)
     for view in ("lag", "time"):
-        figure = ms.viz.plot_time_lag(con, "Fz", 1, view=view, mask=dense(con) > 0.2)
+        figure = ms.viz.plot_time_lag(con, "Fz", 1, view=view, mask=dense(con) > 0.05)
         mesh = figure.axes[0].collections[0]
         assert_same(mesh.get_array().filled(np.nan), dense(con)[0, 1], 0)
         x, y = mesh.get_coordinates()[7:9, 10:12].mean((0, 1))

@@ -179,8 +179,8 @@ def test_the_neighbours_are_those_of_s():
     raw = as_mne(driven(2, 300))
     s = ms.nonlinear_interdependence(raw, method="S", dim=2, time_resolved=True)
     cloud, own, mutual, point = (
-        l.get_xydata()
-        for l in ms.viz.plot_neighbors(raw, "A", "B", s.times[70], dim=2).axes[0].lines
+        line.get_xydata()
+        for line in ms.viz.plot_neighbors(raw, "A", "B", s.times[70], dim=2).axes[0].lines
     )
     assert_same(point[0], cloud[70])
     assert_same(
@@ -222,7 +222,7 @@ def test_a_report_of_a_test_keeps_names_and_titles_as_text(erp, tmp_path):
     report.save(tmp_path / "report.html", open_browser=False)
     page = (tmp_path / "report.html").read_text()
     assert "<b>$P$" not in page and "&lt;b&gt;$P$" in page and "<i>'a'" not in page
-    assert len(re.findall("data:image/png", page)) == 5 and not plt.get_fignums()
+    assert len(re.findall("<figure", page)) == 5 and not plt.get_fignums()
     assert test.hypothesis in page and "<th>n_std</th>" in page and "n_cells" in page
 
 

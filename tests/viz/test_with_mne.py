@@ -32,7 +32,7 @@ def group():
 
 def test_topomap_and_joint_plot_of_the_visual_erp(visual_epochs):
     con = ms.ensemble_synchronization(
-        visual_epochs, indices=(["Fz"] * 4, ["Cz", "Pz", "F3", "T8"])
+        visual_epochs[1:], indices=("Fz", ["Cz", "Pz", "F3", "T8"]), demean=True
     )
     evoked = ms.to_evoked(con, visual_epochs.info, seed="Fz")
     figure = evoked.plot_topomap(0.379, show=False, **SCALE)
