@@ -27,6 +27,7 @@ from .instructions import (
     instruction,
     pick,
     repeated,
+    vector_of,
 )
 from .jit import Array, filling_kernel, part
 from .simd import LANES
@@ -113,12 +114,11 @@ def add_looked_up(
     def look_up(s: int) -> Value:
         row = builder.add(start, offsets.item(builder.add(first, I64(s))))
         base = builder.add(origin, builder.mul(words.shape[1], I64(s)))
-        found = _words.layout(ir.Undefined)
+        found = []
         for u in range(LANES):
             m = builder.zext(index.item(builder.add(row, I64(u))), I64)
-            word = words.item(builder.add(builder.add(base, m), I64(-u)))
-            found = builder.insert_element(found, word, I32(u))
-        return found
+            found.append(words.item(builder.add(builder.add(base, m), I64(-u))))
+        return vector_of(builder, found)
 
     at = builder.mul(vector, I64(2 * LANES))
     next_level = builder.add(at, builder.mul(planes.shape[1], I64(2 * LANES)))

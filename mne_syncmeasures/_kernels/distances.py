@@ -8,10 +8,22 @@ rounding alone (1 part in 10¹¹) to the earliest vector.
 import math
 
 import numpy as np
+from numba.core import cgutils
 
-from .instructions import Register
-from .jit import Array, inline, kernel, part
-from .simd import LANES, add_square, load, splat, spread, store
+from .instructions import (
+    FLOAT,
+    I64,
+    INT,
+    Builder,
+    Memory,
+    Value,
+    fused,
+    instruction,
+    loop,
+    repeated,
+)
+from .jit import Array, inline, kernel
+from .simd import DOUBLES, LANES, add_square, load, splat, store
 
 #: Starts every sum, so that the key of a zero distance is not a denormal number.
 TINY = 1e-300
@@ -50,14 +62,17 @@ def aligned(shape: tuple[int, ...], dtype: type[np.generic]) -> Array:
     return buffer[skip : skip - 64].reshape(shape)
 
 
-@part
-def to_adjacent(x: Array, i: int, j: int, dim: int, delay: int) -> Register:
+@instruction(DOUBLES, (FLOAT,), INT, INT, INT, INT)
+def to_adjacent(
+    builder: Builder, x: Memory, i: Value, j: Value, dim: Value, delay: Value
+) -> Value:
     """Return the distances from the vector at ``x[i]`` to those from ``x[j]`` on."""
-    distances = splat(TINY)
-    for c in range(dim):
-        difference = spread(x, i + c * delay) - load(x, j + c * delay)
-        distances = add_square(distances, difference)
-    return distances
+    sums = cgutils.alloca_once_value(builder, DOUBLES.layout([TINY] * LANES))
+    with loop(builder, I64(0), builder.mul(dim, delay), delay) as c:
+        own = repeated(builder, x.item(builder.add(i, c)), LANES)
+        gaps = builder.fsub(own, x.load(builder.add(j, c), DOUBLES.layout))
+        builder.store(fused(builder, builder.load(sums), gaps, gaps), sums)
+    return builder.load(sums)
 
 
 @inline

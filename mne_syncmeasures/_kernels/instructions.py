@@ -5,7 +5,8 @@ the processor has. One that is wider than a register becomes several.
 """
 
 import inspect
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -115,6 +116,18 @@ def instruction(
     return define
 
 
+@contextmanager
+def loop(
+    builder: Builder, start: Value, stop: Value, step: Value, rising: bool = True
+) -> Iterator[Value]:
+    """Emit a loop over ``range(start, stop, step)``, and yield its variable.
+
+    A small loop that is emitted compiles in a tenth of the time of a helper function.
+    """
+    with cgutils.for_range_slice(builder, start, stop, step, I64, rising) as (index, _):
+        yield index
+
+
 def pick(builder: Builder, places: Iterable[int], a: Value, b: Value = None) -> Value:
     """Make a vector of these lanes of ``a``, after which those of ``b`` are counted."""
     lanes = list(places)
@@ -127,6 +140,19 @@ def repeated(builder: Builder, value: Value, count: int) -> Value:
     return pick(builder, [0] * count, builder.insert_element(single, value, I32(0)))
 
 
+def vector_of(builder: Builder, values: Sequence[Value]) -> Value:
+    """Make a vector with a value in each lane."""
+    vector = ir.VectorType(values[0].type, len(values))(ir.Undefined)
+    for lane, value in enumerate(values):
+        vector = builder.insert_element(vector, value, I32(lane))
+    return vector
+
+
+def fused(builder: Builder, total: Value, a: Value, b: Value) -> Value:
+    """Take ``total + a * b``, in one instruction where there is one."""
+    return builder.fadd(total, builder.fmul(a, b, flags=["contract"]), flags=["contract"])
+
+
 def folded(
     builder: Builder, vector: Value, count: int, combine: Callable[[Value, Value], Value]
 ) -> Value:
@@ -135,18 +161,6 @@ def folded(
         halves = range(size // 2), range(size // 2, size)
         vector = combine(*(pick(builder, half, vector) for half in halves))
     return vector
-
-
-def transposed(builder: Builder, rows: Sequence[Value]) -> list[Value]:
-    """Transpose a square whose size is a power of two, by swapping ever larger blocks."""
-    rows, lanes = list(rows), range(size := len(rows))
-    for half in (2**c for c in range(size.bit_length() - 1)):
-        low = [size + c - half if c & half else c for c in lanes]
-        for top in (c for c in lanes if not c & half):
-            both = rows[top], rows[top + half]
-            rows[top] = pick(builder, low, *both)
-            rows[top + half] = pick(builder, [c + half for c in low], *both)
-    return rows
 
 
 @instruction(NOTHING)

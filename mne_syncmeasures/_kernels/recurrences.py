@@ -21,6 +21,7 @@ from .instructions import (
     Vector,
     as_written,
     folded,
+    fused,
     instruction,
     pick,
     repeated,
@@ -52,8 +53,7 @@ def _add_squares(builder: Builder, sums: Value, x: Memory, i: Value, j: Value) -
         ]
     others = x.load(j, ir.VectorType(ir.FloatType(), _COLUMNS))
     gaps = builder.fsub(own[0], pick(builder, list(range(_COLUMNS)) * _ROWS, others))
-    squares = builder.fmul(gaps, gaps, flags=["contract"])
-    total = builder.fadd(builder.bitcast(sums, _floats), squares, flags=["contract"])
+    total = fused(builder, builder.bitcast(sums, _floats), gaps, gaps)
     return builder.bitcast(total, STRIPS.layout)
 
 

@@ -23,8 +23,10 @@ from .instructions import (
     Value,
     Vector,
     folded,
+    fused,
     instruction,
     repeated,
+    vector_of,
 )
 
 LANES = 8
@@ -56,12 +58,10 @@ def gather(
     builder: Builder, memory: Memory, base: Value, index: Memory, at: Value
 ) -> Value:
     """Read the values at ``base + index[at + lane]``."""
-    vector = DOUBLES.layout(ir.Undefined)
-    for lane in range(LANES):
-        place = builder.zext(index.item(builder.add(at, I64(lane))), I64)
-        value = memory.item(builder.add(base, place))
-        vector = builder.insert_element(vector, value, I32(lane))
-    return vector
+    places = (index.item(builder.add(at, I64(lane))) for lane in range(LANES))
+    return vector_of(
+        builder, [memory.item(builder.add(base, builder.zext(p, I64))) for p in places]
+    )
 
 
 @instruction(DOUBLES, DOUBLES)
@@ -102,14 +102,13 @@ def gap(builder: Builder, a: Value, b: Value) -> Value:
 @instruction(DOUBLES, DOUBLES, DOUBLES)
 def add_square(builder: Builder, total: Value, vector: Value) -> Value:
     """Take ``total + vector**2``, in one instruction where there is one."""
-    square = builder.fmul(vector, vector, flags=["contract"])
-    return builder.fadd(total, square, flags=["contract"])
+    return fused(builder, total, vector, vector)
 
 
 @instruction(DOUBLES, DOUBLES, DOUBLES, DOUBLES)
 def add_product(builder: Builder, total: Value, a: Value, b: Value) -> Value:
     """Take ``total + a * b``, in one instruction where there is one."""
-    return builder.fadd(total, builder.fmul(a, b, flags=["contract"]), flags=["contract"])
+    return fused(builder, total, a, b)
 
 
 @instruction(FLOAT, DOUBLES)

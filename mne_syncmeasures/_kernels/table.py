@@ -18,31 +18,11 @@ from . import bit_counts
 from .bit_counts import FAN, FAN_LEVELS, add, add_looked_up, load_words, prefetch
 from .distances import FAR, aligned, to_adjacent
 from .ensemble import whole_lanes
-from .instructions import Register, as_written
+from .instructions import as_written
 from .jit import Array, filling_kernel, part
 from .simd import LANES, at_most, first_bit, spread
-from .strips import (
-    DEPTH,
-    MARGIN,
-    STRIP,
-    TILE,
-    WORD,
-    any_below,
-    between,
-    blur,
-    cut_windows,
-    excess,
-    filled,
-    first_of,
-    interleave,
-    load_for_each_diagonal,
-    load_strip,
-    shift_in_signs,
-    store_words,
-    sweep,
-    tightest,
-    with_margins,
-)
+from .strips import DEPTH, MARGIN, STRIP, TILE, WORD, blur, interleave, sweep, with_margins
+from .table_words import CUT, between, cut_windows, mark_below
 
 
 class Partners(NamedTuple):
@@ -214,69 +194,43 @@ def _count(
 ) -> None:
     """Fill the table for each group of couples, and add it to ``sums`` and ``planes``."""
     as_written()
-    n, width = seed.radii.shape[1] - 2 * MARGIN, rows.neighbors.shape[2]
-    _, depth, n_diagonals, _ = words.shape
-    for group in range(len(seed.doubts)):
+    index, starts, offsets, orders, n_words, n_times = rows
+    table, windows, margin = buffers.table, buffers.windows, buffers.margin
+    n, width, n_groups = seed.radii.shape[1] - 2 * MARGIN, index.shape[2], len(seed.doubts)
+    _, depth, n_diagonals, _ = table.shape
+    for group in range(n_groups):
         _fill(seed, group, buffers)
         vector = 0
         for side in range(2 if sums.shape[1] else 0):
             for i in range(0, n, WORD):
-                at = (side * depth + buffers.margin + i // WORD) * n_diagonals + n - i
-                for d in range(0, width + WORD, 2):
-                    add(sums, 0, vector, load_words(words, (at + d) * LANES // 2), group)
+                at = (side * depth + margin + i // WORD) * n_diagonals + n - i
+                for d in range(at, at + width + WORD, 2):
+                    add(sums, 0, vector, load_words(words, d * (LANES // 2)), group)
                     vector += 1
-        _add_rows(rows, group, n, max_lag, buffers, planes)
-
-
-@part
-def _add_rows(
-    rows: _Rows, group: int, n: int, max_lag: int, buffers: _Buffers, planes: Array
-) -> None:
-    """Count the windows that each row points to, for a few target times at a time."""
-    as_written()
-    index, starts, offsets, orders, n_words, n_times = rows
-    table, windows, width, vector = buffers.table, buffers.windows, index.shape[2], 0
-    for top in range(0, width, n_times):
-        length = n_times if top + n_times < width else width - top
-        for word in range(n_words):
-            bit = buffers.margin * WORD + top - max_lag + 64 * word
-            for side in range(2):
-                # A neighbour e later is on diagonal e, or on -e of the other side.
-                sign, first = 1 - 2 * side, side * LANES * windows.shape[1] + top + length
-                for e in range(-top - length, width - top, LANES):
-                    at = bit + side * (table.shape[1] * WORD + e)
-                    cut_windows(
-                        table, WORD + n + sign * e, sign, at, side, windows, first + e
-                    )
-            for row in range(len(starts)):
-                # Shuffled slots lie all over the memory.
-                ahead = row + 2 if row + 2 < len(starts) else row
-                first = (orders[ahead] * offsets.shape[1] + group) * FAN
-                prefetch(index, starts[ahead] + top, offsets, first)
-                prefetch(index, starts[ahead] + top + length - 1, offsets, first)
-                first, start = (
-                    (orders[row] * offsets.shape[1] + group) * FAN,
-                    starts[row] + top,
-                )
-                for t in range(0, length, LANES):
-                    carry = add_looked_up(
-                        planes,
-                        vector,
-                        windows,
-                        length - t,
-                        index,
-                        start + t,
-                        offsets,
-                        first,
-                    )
-                    add(planes, FAN_LEVELS, vector, carry, group)
-                    vector += 1
-
-
-@part
-def _limits(limits: Array, at: int, side: int) -> Register:
-    """Read those of a strip: of its columns for side 1, or else of its row."""
-    return load_strip(limits, at) if side else load_for_each_diagonal(limits, at)
+        vector = 0
+        for top in range(0, width, n_times):
+            end = top + n_times if top + n_times < width else width
+            for word in range(n_words):
+                for side in range(2):
+                    # A neighbour e later is on diagonal e, or on -e of the other side.
+                    sign, out = 1 - 2 * side, side * LANES * windows.shape[1] + end
+                    bit = (side * depth + margin) * WORD + top - max_lag + 64 * word
+                    for e in range(-end, width - top, CUT):
+                        d = WORD + n + sign * e
+                        cut_windows(table, d, sign, bit + side * e, side, windows, out + e)
+                for row in range(len(starts)):
+                    # Shuffled slots lie all over the memory.
+                    ahead = row + 2 if row + 2 < len(starts) else row
+                    own = (orders[ahead] * n_groups + group) * FAN
+                    prefetch(index, starts[ahead] + top, offsets, own)
+                    prefetch(index, starts[ahead] + end - 1, offsets, own)
+                    own, start = (orders[row] * n_groups + group) * FAN, starts[row]
+                    for t in range(top, end, LANES):
+                        carry = add_looked_up(
+                            planes, vector, windows, end - t, index, start + t, offsets, own
+                        )
+                        add(planes, FAN_LEVELS, vector, carry, group)
+                        vector += 1
 
 
 @part
@@ -298,24 +252,18 @@ def _fill(seed: _Seed, group: int, buffers: _Buffers) -> None:
             start = top if top + d + DEPTH > 0 else 1 - DEPTH - d
             stop = bottom if bottom + d < n else n - d
             sweep(lanes, start, start + d, stop - start, seed.dim, seed.delay, cells)
-            for piece in range(2 * (start // WORD), 2 * ((stop - 1) // WORD + 1)):
-                side, word = piece & 1, piece >> 1
+            for word in range(start // WORD, (stop - 1) // WORD + 1):
                 begin = word * WORD if word * WORD > start else start
                 end = (word + 1) * WORD if (word + 1) * WORD < stop else stop
-                limits = (MARGIN + side * (low.shape[1] + d)) * LANES
-                bits, least = filled(0.0), first_of(filled(np.inf))
-                for i in range(end - 1, begin - 1, -1):
-                    strip = load_strip(cells, (i - start) * STRIP)
-                    over = excess(strip, _limits(low, limits + i * LANES, side))
-                    bits, least = shift_in_signs(bits, over), tightest(least, over)
-                row = (side * table.shape[1] + margin + word) * table.shape[2]
-                store_words(table, (row + WORD + n + d) * LANES, bits, begin % WORD)
-                for i in range(begin, end if any_below(least, seed.doubts[group]) else 0):
-                    unsure = between(
-                        _limits(low, limits + i * LANES, side),
-                        load_strip(cells, (i - start) * STRIP),
-                        _limits(high, limits + i * LANES, side),
-                    )
+                at = ((margin + word) * table.shape[2] + WORD + n + d) * LANES
+                closest = mark_below(
+                    cells, start, low, d, word * WORD, begin, end, table, at
+                )
+                for step in range(
+                    2 * begin, 2 * end if closest < seed.doubts[group] else 0
+                ):
+                    i, side = step >> 1, step & 1
+                    unsure = between(cells, start, low, high, d, i, side)
                     while unsure:
                         cell = first_bit(unsure)
                         unsure &= unsure - 1
