@@ -376,7 +376,15 @@ def _kernel_runs():
     zero, index = np.zeros(1, int), np.zeros((1, 1, 344), np.uint16)
     partners = table.Partners(index, zero, np.zeros((1, 1560), int), zero)
     run = partial(
-        table.count, x, np.full((40, 341), 10.0), couples, partners, 10, 1, 0, False
+        table.count,
+        x[None],
+        np.full((1, 40, 341), 10.0),
+        couples,
+        partners,
+        10,
+        1,
+        0,
+        False,
     )
     yield "T: table", table, "_count", run, 780 * 341**2
     for n in (4096, 65536):

@@ -36,9 +36,11 @@ from .simd import LANES
 FAN = 16
 #: The levels that it uses, which hold four digits and no waiting word.
 FAN_LEVELS = 2
+#: The words that it can fetch with one index.
+ABREAST = LANES // 2
 
 _words, _counts = Vector(I64, LANES), Vector(I32, 64)
-_WORDS = (types.uint64,)
+_WORDS, _ABREAST = (types.uint64,), ir.VectorType(I64, ABREAST)
 
 
 def empty_planes(n_vectors: int, n_additions: int, fanned: bool) -> tuple[Array, Array]:
@@ -108,34 +110,42 @@ def add_looked_up(
     """Add ``FAN`` words to each lane of the lowest levels, and return the carry.
 
     Word s of lane u is ``words[s, origin + m - u]``, where m is
-    ``index[start + offsets[first + s] + u]``.
+    ``index[start + offsets[first + s] + u]``. The third axis of ``words`` has length 1 or
+    ``ABREAST``, and each u fills that many lanes.
     """
 
-    def look_up(s: int) -> Value:
+    def look_up(size: int, s: int) -> Value:
         row = builder.add(start, offsets.item(builder.add(first, I64(s))))
-        base = builder.add(origin, builder.mul(words.shape[1], I64(s)))
-        found = []
-        for u in range(LANES):
+        base, found = builder.add(origin, builder.mul(words.shape[1], I64(s))), []
+        for u in range(LANES // size):
             m = builder.zext(index.item(builder.add(row, I64(u))), I64)
-            found.append(words.item(builder.add(builder.add(base, m), I64(-u))))
-        return vector_of(builder, found)
+            at = builder.mul(builder.add(builder.add(base, m), I64(-u)), I64(size))
+            found.append(words.item(at) if size == 1 else words.load(at, _ABREAST))
+        if size == 1:
+            return vector_of(builder, found)
+        return pick(builder, range(LANES), found[0], found[1])
 
-    at = builder.mul(vector, I64(2 * LANES))
-    next_level = builder.add(at, builder.mul(planes.shape[1], I64(2 * LANES)))
-    places = [builder.add(p, I64(side)) for p in (at, next_level) for side in (0, LANES)]
-    digits = [planes.load(place, _words.layout) for place in places]
-
-    def carry_into(digit: int, s: int) -> Value:
+    def carry_into(digit: int, size: int, s: int) -> Value:
         if digit == 0:
-            return look_up(s)
-        halves = carry_into(digit - 1, s), carry_into(digit - 1, s + 2 ** (digit - 1))
+            return look_up(size, s)
+        halves = [carry_into(digit - 1, size, s + c) for c in (0, 2 ** (digit - 1))]
         digits[digit - 1], carry = _adder(builder, digits[digit - 1], *halves)
         return carry
 
-    carry = carry_into(len(digits), 0)
-    for place, digit in zip(places, digits):
-        planes.store(place, digit)
-    return carry
+    at, carry = (
+        builder.mul(vector, I64(2 * LANES)),
+        cgutils.alloca_once(builder, _words.layout),
+    )
+    next_level = builder.add(at, builder.mul(planes.shape[1], I64(2 * LANES)))
+    places = [builder.add(p, I64(side)) for p in (at, next_level) for side in (0, LANES)]
+    with builder.if_else(builder.icmp_signed("==", words.shape[2], I64(1))) as branches:
+        for branch, size in zip(branches, (1, ABREAST)):
+            with branch:
+                digits = [planes.load(place, _words.layout) for place in places]
+                builder.store(carry_into(len(digits), size, 0), carry)
+                for place, digit in zip(places, digits):
+                    planes.store(place, digit)
+    return builder.load(carry)
 
 
 @instruction(NOTHING, INDICES, INT, (INT,), INT)

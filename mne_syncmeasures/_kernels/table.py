@@ -4,9 +4,11 @@ Whether a cell is inside the radius depends on the seed alone, and all lags of a
 neighbour are one run of a diagonal. So the seed's cells become a table of bits, for
 ``LANES`` couples at a time. For some adjacent target times, each diagonal's run is cut
 out as a word, its *window*. A target then only looks words up and counts their bits.
+Seeds with the same targets keep their windows side by side, ``ABREAST`` at a time, and
+share the looking up.
 
-The table is (side of the couple, word, diagonal, lane). On both sides, bit i of diagonal
-d is the cell of vector i of the first epoch and vector i + d of the second.
+The table is (seed and side of the couple, word, diagonal, lane). On both sides, bit i of
+diagonal d is the cell of vector i of the first epoch and vector i + d of the second.
 """
 
 from functools import lru_cache
@@ -15,14 +17,14 @@ from typing import NamedTuple
 import numpy as np
 
 from . import bit_counts
-from .bit_counts import FAN, FAN_LEVELS, add, add_looked_up, load_words, prefetch
+from .bit_counts import ABREAST, FAN, FAN_LEVELS, add, add_looked_up, load_words, prefetch
 from .distances import FAR, aligned, to_adjacent
 from .ensemble import whole_lanes
 from .instructions import as_written
 from .jit import Array, filling_kernel, part
 from .simd import LANES, at_most, first_bit, spread
 from .strips import DEPTH, MARGIN, STRIP, TILE, WORD, blur, interleave, sweep, with_margins
-from .table_words import CUT, between, cut_windows, mark_below
+from .table_words import between, cut_windows, mark_below
 
 
 class Partners(NamedTuple):
@@ -39,7 +41,7 @@ class Partners(NamedTuple):
 
 
 class _Seed(NamedTuple):
-    """Rows with margins, and one more epoch that fills up the lanes."""
+    """The epochs of all seeds, with margins, and one more that fills up the lanes."""
 
     exact: Array
     rough: Array
@@ -48,6 +50,7 @@ class _Seed(NamedTuple):
     low: Array
     #: One above this is outside.
     high: Array
+    #: In groups of one seed. The seeds take turns.
     couples: Array
     #: For each group of couples, more than the numbers between the two limits.
     doubts: Array
@@ -90,10 +93,13 @@ def windows_of(max_lag: int) -> tuple[int, int]:
 
 
 def _seed(x: Array, radii: Array, couples: Array, dim: int, delay: int) -> _Seed:
+    firsts = x.shape[1] * np.arange(len(x))[:, None, None]
+    x, radii = np.concatenate(x), np.concatenate(radii)
     absolute, relative = blur(x, dim, delay)
     low = np.maximum(np.sqrt(radii) * (1 - relative) - absolute, 0) ** 2
     high = (np.sqrt(radii) * (1 + relative) + absolute) ** 2
     couples = np.pad(couples, ((0, -len(couples) % LANES), (0, 0)), constant_values=len(x))
+    couples = np.minimum(couples.reshape(-1, 1, LANES, 2) + firsts, len(x)).reshape(-1, 2)
     x, radii, low, high = (np.pad(a, ((0, 1), (0, 0))) for a in (x, radii, low, high))
     low, high = with_margins(low, np.float32, 0), with_margins(high, np.float32, 0)
     doubts = (high.view(np.int32) - low.view(np.int32)).max(1).astype(int) + 1
@@ -103,17 +109,24 @@ def _seed(x: Array, radii: Array, couples: Array, dim: int, delay: int) -> _Seed
     return _Seed(*signals, radii, low, high, couples, doubts, dim, delay)
 
 
-def _buffers(n_times: int, n: int, dim: int, delay: int, max_lag: int) -> _Buffers:
+def _buffers(x: Array, n: int, dim: int, delay: int, max_lag: int) -> _Buffers:
     def interleaved(length: int) -> Array:
         return aligned((2, length + 2 * MARGIN, LANES), np.float32)
 
     # Windows reach this many words beyond the epoch.
     margin = (max_lag + 64) // WORD + 3
-    table = aligned((2, n // WORD + 2 * margin, 2 * (n + WORD), LANES), np.uint32)
+    table = aligned((2 * len(x), n // WORD + 2 * margin, 2 * (n + WORD), LANES), np.uint32)
     cells = aligned((TILE + dim * delay, STRIP), np.float32)
-    windows = aligned((FAN, whole_lanes(n) + windows_of(max_lag)[1]), np.uint64)
+    shape = FAN, whole_lanes(n) + windows_of(max_lag)[1], len(x)
+    windows = aligned(shape, np.uint64)
     return _Buffers(
-        interleaved(n_times), interleaved(n), interleaved(n), cells, table, margin, windows
+        interleaved(x.shape[2]),
+        interleaved(n),
+        interleaved(n),
+        cells,
+        table,
+        margin,
+        windows,
     )
 
 
@@ -136,37 +149,36 @@ def count(
     max_lag: int,
     summed: bool,
 ) -> tuple[Array, Array]:
-    """Return the counts (rows, target times, counters), and the sum of the tables.
+    """Return the counts (rows, seeds, target times, counters), and the sum of the tables.
 
-    Counter c of target time t belongs to seed time t - max_lag + c. The sum is (side of
-    the couple, the seed's vector, the other vector), or empty unless ``summed``.
+    ``x`` and ``radii`` have one seed or ``ABREAST``. Counter c of target time t belongs to
+    seed time t - max_lag + c. The sum is the first seed's, as (side of the couple, the
+    seed's vector, the other vector), or empty unless ``summed``.
     """
-    n, n_rows = radii.shape[1], len(partners.targets)
+    (n_seeds, _, n), n_rows = radii.shape, len(partners.targets)
     seed, rows = _seed(x, radii, couples, dim, delay), _rows(partners, max_lag)
-    buffers, n_groups = _buffers(x.shape[1], n, dim, delay, max_lag), len(seed.doubts)
-    n_vectors = n_rows * rows.n_words * whole_lanes(n) // LANES
+    buffers, n_groups = _buffers(x, n, dim, delay, max_lag), rows.offsets.shape[1]
+    n_vectors = n_rows * n_seeds * rows.n_words * whole_lanes(n) // LANES
     planes, digits = bit_counts.empty_planes(n_vectors, n_groups, True)
     n_vectors = -(-n // WORD) * (whole_lanes(n) + WORD) if summed else 0
     sums, sum_digits = bit_counts.empty_planes(n_vectors, n_groups, False)
     _count(seed, rows, buffers, buffers.table.view(np.uint64), max_lag, planes, sums)
-    flat = np.zeros(n_rows * n * (2 * max_lag + 1) + 2 * 64, np.int32)
-    bit_counts.read_out(planes, digits, _spans(n_rows, n, max_lag), flat)
-    counts = flat[64:-64].reshape(n_rows, n, -1)
+    flat = np.zeros(n_rows * n_seeds * n * (2 * max_lag + 1) + 2 * 64, np.int32)
+    bit_counts.read_out(planes, digits, _spans(n_rows, n_seeds, n, max_lag), flat)
+    counts = flat[64:-64].reshape(n_rows, n_seeds, n, -1)
     return counts, _inside(sums, sum_digits, n) if summed else np.empty(0)
 
 
 @lru_cache(2)
-def _spans(n_rows: int, n: int, max_lag: int) -> Array:
-    """Say which counters each word of the planes holds, in the order of `_add_rows`."""
+def _spans(n_rows: int, n_seeds: int, n: int, max_lag: int) -> Array:
+    """Say which counters each word of the planes holds, in the order of `_count`."""
     (n_words, n_times), n_lags = windows_of(max_lag), 2 * max_lag + 1
-    t, word = np.arange(whole_lanes(n)), np.arange(n_words)[:, None, None]
+    word, row, t, seed = np.ogrid[:n_words, :n_rows, : whole_lanes(n), :n_seeds]
     counter = 64 * word - t % n_times
     first, stop = np.clip(-counter, 0, 64), np.clip(n_lags - counter, 0, 64) * (t < n)
-    spans = np.empty((n_words, n_rows, len(t), 3), int)
-    spans[..., 0], spans[..., 1] = first, stop
-    places = (np.arange(n_rows)[:, None] * n + t) * n_lags + counter
-    spans[..., 2] = 64 + places * (first < stop)
-    blocks = np.split(spans, range(n_times, len(t), n_times), 2)
+    places = 64 + (((row * n_seeds + seed) * n + t) * n_lags + counter) * (first < stop)
+    spans = np.stack(np.broadcast_arrays(first, stop, places), -1)
+    blocks = np.split(spans, range(n_times, t.size, n_times), 2)
     return np.concatenate([block.reshape(-1, 3) for block in blocks])
 
 
@@ -196,10 +208,12 @@ def _count(
     as_written()
     index, starts, offsets, orders, n_words, n_times = rows
     table, windows, margin = buffers.table, buffers.windows, buffers.margin
-    n, width, n_groups = seed.radii.shape[1] - 2 * MARGIN, index.shape[2], len(seed.doubts)
-    _, depth, n_diagonals, _ = table.shape
+    n, width, n_groups = seed.radii.shape[1] - 2 * MARGIN, index.shape[2], offsets.shape[1]
+    n_seeds, depth, n_diagonals = len(table) >> 1, table.shape[1], table.shape[2]
+    step = LANES // n_seeds
     for group in range(n_groups):
-        _fill(seed, group, buffers)
+        for turn in range(n_seeds):
+            _fill(seed, group * n_seeds + turn, 2 * turn, buffers)
         vector = 0
         for side in range(2 if sums.shape[1] else 0):
             for i in range(0, n, WORD):
@@ -215,9 +229,13 @@ def _count(
                     # A neighbour e later is on diagonal e, or on -e of the other side.
                     sign, out = 1 - 2 * side, side * LANES * windows.shape[1] + end
                     bit = (side * depth + margin) * WORD + top - max_lag + 64 * word
-                    for e in range(-end, width - top, CUT):
-                        d = WORD + n + sign * e
-                        cut_windows(table, d, sign, bit + side * e, side, windows, out + e)
+                    # A cut takes adjacent diagonals of one seed, or one diagonal of each.
+                    d_step, bit_step = (
+                        (sign, side) if n_seeds == 1 else (0, 2 * depth * WORD)
+                    )
+                    for e in range(-end, width - top, ABREAST // n_seeds):
+                        d, at = WORD + n + sign * e, (out + e) * n_seeds
+                        cut_windows(table, d, d_step, bit + side * e, bit_step, windows, at)
                 for row in range(len(starts)):
                     # Shuffled slots lie all over the memory.
                     ahead = row + 2 if row + 2 < len(starts) else row
@@ -225,7 +243,7 @@ def _count(
                     prefetch(index, starts[ahead] + top, offsets, own)
                     prefetch(index, starts[ahead] + end - 1, offsets, own)
                     own, start = (orders[row] * n_groups + group) * FAN, starts[row]
-                    for t in range(top, end, LANES):
+                    for t in range(top, end, step):
                         carry = add_looked_up(
                             planes, vector, windows, end - t, index, start + t, offsets, own
                         )
@@ -234,11 +252,12 @@ def _count(
 
 
 @part
-def _fill(seed: _Seed, group: int, buffers: _Buffers) -> None:
+def _fill(seed: _Seed, group: int, sides: int, buffers: _Buffers) -> None:
     """Set the bit of each cell inside the radius, for one group of couples.
 
-    A rough distance sets its bit if it is below the lower limit. Where one is only just
-    above that, the cells between the two limits are computed exactly.
+    Its two sides of the table start at ``sides``. A rough distance sets its bit if it is
+    below the lower limit. Where one is only just above that, the cells between the two
+    limits are computed exactly.
     """
     as_written()
     lanes, low, high, cells, table, margin, _ = buffers
@@ -255,7 +274,8 @@ def _fill(seed: _Seed, group: int, buffers: _Buffers) -> None:
             for word in range(start // WORD, (stop - 1) // WORD + 1):
                 begin = word * WORD if word * WORD > start else start
                 end = (word + 1) * WORD if (word + 1) * WORD < stop else stop
-                at = ((margin + word) * table.shape[2] + WORD + n + d) * LANES
+                row = (sides * table.shape[1] + margin + word) * table.shape[2]
+                at = (row + WORD + n + d) * LANES
                 closest = mark_below(
                     cells, start, low, d, word * WORD, begin, end, table, at
                 )
@@ -273,5 +293,5 @@ def _fill(seed: _Seed, group: int, buffers: _Buffers) -> None:
                         exact = to_adjacent(seed.exact, a + i, b + j, seed.dim, seed.delay)
                         at = other * low.shape[1] + j if side else k * low.shape[1] + i
                         inside = at_most(exact, spread(seed.radii, MARGIN + at)) & 1
-                        place = side, margin + word, WORD + n + j - i, lane
+                        place = sides + side, margin + word, WORD + n + j - i, lane
                         table[place] |= inside << i % WORD

@@ -1,12 +1,13 @@
 """Writing strips into the words of `table`, and cutting windows out of those."""
 
-from functools import partial
+from functools import partial, reduce
 from itertools import pairwise
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from .bit_counts import ABREAST
 from .instructions import (
     I32,
     I64,
@@ -171,10 +172,6 @@ def _transposed(builder: Builder, rows: list[Value]) -> list[Value]:
     return [rows[c] for c in (0, 2, 1, 3, 4, 6, 5, 7)]
 
 
-#: The diagonals that `cut_windows` takes at once.
-CUT = LANES // 2
-
-
 @instruction(NOTHING, _TABLE, INT, INT, INT, INT, (types.uint64,), INT)
 def cut_windows(
     builder: Builder,
@@ -186,11 +183,11 @@ def cut_windows(
     out: Memory,
     place: Value,
 ) -> None:
-    """Cut 64 bits out of each of ``CUT`` diagonals, into one row of ``out`` per lane."""
+    """Cut 64 bits out of ``ABREAST`` diagonals, into one row of ``out`` for each lane."""
     halves = []
-    for _ in range(CUT):
+    for _ in range(ABREAST):
         halves += _window(builder, table, diagonal, bit)
         diagonal, bit = builder.add(diagonal, diagonal_step), builder.add(bit, bit_step)
     for vector in _transposed(builder, halves):
-        out.store(place, builder.bitcast(vector, ir.VectorType(I64, CUT)))
-        place = builder.add(place, out.shape[1])
+        out.store(place, builder.bitcast(vector, ir.VectorType(I64, ABREAST)))
+        place = builder.add(place, reduce(builder.mul, out.shape[1:]))

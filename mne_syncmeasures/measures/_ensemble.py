@@ -10,7 +10,7 @@ from .._typing import Array
 from . import _ensemble_chance as chance
 from . import _ensemble_counts as counting
 from . import _ensemble_search as searching
-from ._ensemble_counts import Batch, by_seed, divided
+from ._ensemble_counts import Batch, by_seed, by_seeds, divided
 from ._ensemble_search import Block, Ensemble, Search, couples_of, radii_and_terms
 
 _MAX_SUBSET_BYTES = 2**26
@@ -61,19 +61,22 @@ def shares(
     (n_epochs, n), couples = x.radii.shape[1:], couples_of(x.kept)
     orders, which = np.asarray(orders, int), np.arange(len(orders)).repeat(len(seeds))
     seeds, targets = np.tile(seeds, len(orders)), np.tile(targets, len(orders))
-    everything, most = np.ones((1, n_epochs), bool), counting.most_rows(x.search, n)
+    everything, keys = np.ones((1, n_epochs), bool), which * len(y.signals) + targets
     for block in searching.blocks_of(y, targets, jobs):
-        work = list(by_seed(seeds, np.flatnonzero(np.isin(targets, block.channels)), most))
-        batches = []
-        for seed, rows in work:
-            used, mine = np.unique(which[rows], return_inverse=True)
-            places = np.searchsorted(block.channels, targets[rows])
-            common = x.signals[seed], x.radii[seed, None], everything, couples
-            batches.append(
-                Batch(*common, places, mine, partial(_move, couples, orders[used]))
-            )
-        for counts, (_, rows) in zip(counting.count(batches, block, x.search, jobs), work):
-            yield rows, divided(counts[:, 0], y.terms, targets[rows])
+        wanted = np.flatnonzero(np.isin(targets, block.channels))
+        work, batches = [], []
+        for own, rows in by_seeds(seeds, wanted, keys, x.search, n):
+            _, firsts, line = np.unique(keys[rows], return_index=True, return_inverse=True)
+            used, order = np.unique(which[rows[firsts]], return_inverse=True)
+            places = np.searchsorted(block.channels, targets[rows[firsts]])
+            move = partial(_move, couples, orders[used])
+            common = own, x.signals, x.radii[:, None], everything, couples
+            batches.append(Batch(*common, places, order, move))
+            work.append((rows, (line, np.searchsorted(own, seeds[rows]))))
+        for counts, (rows, cells) in zip(
+            counting.count(batches, block, x.search, jobs), work
+        ):
+            yield rows, divided(counts[cells], y.terms, targets[rows])
 
 
 def with_chance(
@@ -127,7 +130,7 @@ def _some_subsets(
         couples = couples_of(x.kept & used & used[:, None])
         move = partial(_move, couples, np.arange(n_epochs)[None])
         for seed, pairs in by_seed(seeds, np.arange(len(seeds)), most // size):
-            common = x.signals[seed], radii[seed, some], masks[some], couples
+            common = seed, x.signals, radii[:, some], masks[some], couples
             rows = targets[pairs].astype(int), np.zeros_like(pairs)
             batches.append(Batch(*common, *rows, move))
             work.append((first, pairs))

@@ -137,14 +137,14 @@ def _ring(classes: list[_Classes], n_epochs: int) -> _Ring:
 
 def _parts(
     x: Ensemble,
-    seed: int,
+    seed: Array,
     targets: Array,
     large: list[tuple[_Ring, dict[int, Array]]],
     small: list[_Ring],
 ) -> Iterator[_Part]:
     """Yield the batches that add up to one seed's counts with some targets."""
     (n_epochs, n), max_lag = x.radii.shape[1:], x.search.max_lag
-    common = x.signals[seed], x.radii[seed, None], np.ones((1, n_epochs), bool)
+    common = seed, x.signals, x.radii[:, None], np.ones((1, n_epochs), bool)
     for ring, histograms in large:
         move = partial(ring.move, np.zeros(1, int))
         weigh = partial(_weigh, [histograms[target] for target in targets], max_lag)

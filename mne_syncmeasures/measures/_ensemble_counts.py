@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels import counting, table
+from .._kernels.bit_counts import ABREAST
 from .._kernels.simd import LANES
 from .._kernels.table import Partners
 from .._pipeline.jobs import Jobs, split
@@ -16,13 +17,18 @@ from ._ensemble_search import Block, Search, ends_of, sweep_seconds
 
 MAX_TABLE_BYTES = 2**27
 MAX_COUNT_BYTES = 2**25
+#: Up to this size, the tables of seeds abreast stay in the processor's cache.
+SMALL_TABLE_BYTES = 2**19
 
 
 class Batch(NamedTuple):
-    """The counts of one seed with some rows, each a target in one order."""
+    """The counts of a seed with some rows, each a target in one order."""
 
-    signal: Array
-    #: (subsets, epochs, times)
+    #: One channel, or ``ABREAST`` of them in place of the subsets.
+    seeds: Array
+    #: (channels, epochs, times)
+    signals: Array
+    #: (channels, subsets, epochs, times)
     radii: Array
     #: (subsets, epochs)
     masks: Array
@@ -42,12 +48,30 @@ def most_rows(search: Search, n: int) -> int:
     return max(1, MAX_COUNT_BYTES // (4 * n * (2 * search.max_lag + 8)))
 
 
-def by_seed(seeds: Array, rows: Array, most: int) -> Iterator[tuple[int, Array]]:
-    """Split the rows into even groups that have one seed."""
+def by_seed(seeds: Array, rows: Array, most: int) -> Iterator[tuple[Array, Array]]:
+    """Split the rows into even groups, and yield the one seed of each with it."""
     for seed in np.unique(seeds[rows]):
         mine = rows[seeds[rows] == seed]
         for some in np.array_split(mine, -(-len(mine) // most)):
-            yield seed, some
+            yield np.array([seed]), some
+
+
+def by_seeds(
+    seeds: Array, rows: Array, keys: Array, search: Search, n: int
+) -> Iterator[tuple[Array, Array]]:
+    """Split as `by_seed`, but join seeds whose rows have many of the same keys."""
+    most, ordered = most_rows(search, n), np.unique(seeds[rows])
+    for own in np.split(ordered, range(ABREAST, len(ordered), ABREAST)):
+        mine = rows[np.isin(seeds[rows], own)]
+        shared = np.unique(keys[mine])
+        parts = np.array_split(shared, -(-len(shared) // max(most // ABREAST, 1)))
+        alike = len(own) == ABREAST and len(mine) >= (ABREAST - 1) * len(shared)
+        # Larger tables, or filling them for each part, pay only if the rows are many.
+        cheap = len(parts) == 1 and table.table_bytes(n) <= SMALL_TABLE_BYTES
+        if alike and (cheap or 2 * len(parts[-1]) >= n and table_fits(2 * n)):
+            yield from ((own, mine[np.isin(keys[mine], part)]) for part in parts)
+        else:
+            yield from by_seed(seeds, mine, most)
 
 
 def table_fits(n: int) -> bool:
@@ -95,11 +119,12 @@ def count(
 
 def _plan(batch: Batch, search: Search, least: int) -> tuple[bool, list[slice]]:
     """Choose the cheaper kernel, and split the couples into tasks."""
-    n, n_rows = batch.radii.shape[2], len(batch.targets)
+    n, n_rows = batch.radii.shape[3], len(batch.targets)
     tabled = table_seconds(search, n, n_rows) if len(batch.masks) == 1 else np.inf
     direct = direct_seconds(search, n, n_rows, np.sum(batch.masks.mean(1) ** 2))
-    by_table = tabled < direct or batch.weigh is not None
-    seconds = tabled if by_table else direct
+    by_table = tabled < direct or batch.weigh is not None or len(batch.seeds) > 1
+    # Seeds abreast take at least twice as long as one.
+    seconds = tabled * min(len(batch.seeds), 2) if by_table else direct
     return by_table, split(len(batch.couples), seconds, least=least, unit=LANES)
 
 
@@ -119,10 +144,15 @@ def _tasks(
         if not jobs.shares_memory:
             partners = _trimmed(partners)
         if by_table:
-            seed = batch.signal, batch.radii[0], batch.couples[chunk]
+            seed = (
+                batch.signals[batch.seeds],
+                batch.radii[batch.seeds, 0],
+                batch.couples[chunk],
+            )
             yield _by_table, *seed, partners, search, batch.weigh
         else:
-            seed = batch.signal, batch.radii[:, k[slots[0]] : k[slots[-1]] + 1], batch.masks
+            own, epochs = batch.seeds[0], slice(k[slots[0]], k[slots[-1]] + 1)
+            seed = batch.signals[own], batch.radii[own, :, epochs], batch.masks
             yield counting.count, *seed, k[slots], other[slots], partners, *search[:3]
 
 
@@ -143,7 +173,7 @@ def _by_table(
     weigh: Callable[[Array, Array], Array] | None,
 ) -> Array:
     counts, inside = table.count(x, radii, couples, partners, *search[:3], bool(weigh))
-    return weigh(counts, inside) if weigh else counts[:, None]
+    return weigh(counts[:, 0], inside) if weigh else counts
 
 
 def divided(counts: Array, terms: Array, targets: Array) -> Array:

@@ -116,9 +116,9 @@ def test_cells_just_inside_and_just_outside_the_radius(kind, dim, delay, n):
     hits = np.take_along_axis(inside, chosen[..., None], 2).sum(0)
     zero, ends = np.zeros(1, int), np.array([[0, 1]])
     options = table.Partners(index, zero, ends, zero), dim, delay, 0
-    counts, summed = table.count(x, radii, ends, *options, True)
+    counts, summed = table.count(x[None], radii[None], ends, *options, True)
     np.testing.assert_array_equal(summed, inside)
-    np.testing.assert_array_equal(counts[0], hits)
+    np.testing.assert_array_equal(counts[0, 0], hits)
     slots = np.ones((1, 2), bool), ends[0], 1 - ends[0]
     np.testing.assert_array_equal(
         counting.count(x, radii[None], *slots, *options)[0, 0], hits

@@ -13,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
+from mne_syncmeasures._kernels import table
 from mne_syncmeasures._pipeline import jobs as job_module
 from mne_syncmeasures._pipeline.jobs import Jobs
 from mne_syncmeasures.measures import _ensemble as engine
@@ -123,6 +124,32 @@ def test_orders_move_the_epochs_of_other_targets(path, case):
     for row in (0, 6, 9):
         seed, target = x[SEEDS[row % 4]], y[TARGETS[row % 4], orders[row // 4]]
         assert_same(values[row], direct.ensemble(seed, target, *search), 1e-14)
+
+
+@settings(max_examples=20)
+@given(cases(), st.sampled_from([None, 36]), st.booleans())
+def test_seeds_abreast(case, n_keys, shares_memory):
+    x, search, rng = case
+    x, jobs = np.concatenate([x, np.round(x[:, ::-1]), x[..., ::-1]]), Jobs()
+    orders, jobs.shares_memory = (
+        [rng.permutation(x.shape[1]) for _ in range(8)],
+        shares_memory,
+    )
+    seeds, targets = rng.permutation(np.argwhere(~np.eye(9, dtype=bool)))[3:].T
+    sizes, count = set(), table.count
+    with pytest.MonkeyPatch.context() as patch:
+        if n_keys:
+            patch.setattr(counting, "most_rows", lambda *_: 4 * n_keys)
+        patch.setattr(table, "count", lambda *a: sizes.add(len(a[0])) or count(*a))
+        found = engine.find(x, search, jobs)
+        [values] = gathered(engine.shares(found, found, seeds, targets, orders, jobs))
+    assert 4 in sizes
+    with taking("directly"), pytest.MonkeyPatch.context() as patch:
+        patch.setattr(counting, "SMALL_TABLE_BYTES", 0)
+        [apart] = gathered(engine.shares(found, found, seeds, targets, orders, jobs))
+    assert_same(values, apart, 0)
+    expected = direct.ensemble(x[seeds[-1]], x[targets[-1], orders[-1]], *search)
+    assert_same(values[-1], expected, 1e-14)
 
 
 @pytest.mark.parametrize("path", ["directly", "by products"])
