@@ -36,6 +36,12 @@ class Plan:
         self.reader = reader = Reader(request, traits, self.samples)
         if reader.warning:
             jobs.warn(reader.warning, "flat")
+        if traits.scope.offsets and (baseline := request.partial_baseline):
+            jobs.warn(
+                f"The epochs have a baseline from {baseline[0]:.3g} to {baseline[1]:.3g} s. "
+                "That makes them more alike there than elsewhere, so the result changes "
+                f"with time even around random triggers. {traits.scope.offsets}"
+            )
         self._chosen = np.zeros((2, 1), int) if traits.scope.is_global else request.chosen
         nodes = all_pairs(len(request.nodes)) if self._chosen is None else self._chosen
         rows = Rows.of(nodes, has_diagonal=self._chosen is None)
@@ -92,6 +98,9 @@ class Plan:
             options["subtract_evoked"] = self.reader.groups is not None
         reports = {name: v[0] if len(v) == 1 else v for name, v in jobs.reports.items()}
         about = {"version": __version__, "n_epochs_used": samples.n_epochs, **reports}
+        if (edge := traits.axes.edge) and request.source.is_epochs:
+            ends = np.array([edge, request.source.n_times - 1 - edge])
+            about["undistorted"] = request.source.time(ends).tolist()
         bads = [] if request.source.info is None else request.source.info["bads"]
         if left_out := [name for name in bads if name not in request.names]:
             about["bads"] = json.dumps(left_out)

@@ -125,6 +125,14 @@ class Request:
         found |= dict(events="given") if self.source.holds_events else {}
         return found | (windows if self.window else {})
 
+    @property
+    def partial_baseline(self) -> tuple[float, float] | None:
+        """The epochs' baseline correction, unless it covers all the analysed samples."""
+        if (baseline := getattr(self.source.data, "baseline", None)) is None:
+            return None
+        first, last = self.source.sample(np.array(baseline, float))
+        return baseline if first > self.start or last < self.stop - 1 else None
+
     def what_was_removed(self) -> str:
         """Name the annotations that took data away, for an error that asks for more."""
         if self.spans == [(0, self.source.n_times)]:

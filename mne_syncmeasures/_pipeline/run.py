@@ -55,7 +55,7 @@ class Run:
 
     def __getstate__(self) -> dict[str, object]:
         # Features can be far larger than the samples, so a worker finds its own.
-        return vars(self) | {"_kept": {}, "_each": []}
+        return vars(self) | {"_kept": {}}
 
     def reversed(self) -> Self:
         """Return the run of each pair's other direction, on the same two signals."""
@@ -111,7 +111,9 @@ class Run:
         if not self._each:
             shape = (self._totals.shape[0], len(mask), *self._totals.shape[1:])
             totals = replace(self._totals, shape=shape, per_epoch=True, averages=False)
-            self._each = self._collect(totals, self._side(None, jobs), None, jobs)
+            tasks = ((block, self._data(block)) for block in self._blocks)
+            parts = jobs.map_nested(totals.stages.run, tasks, len(self._blocks), "Segments")
+            self._each = totals.collect(parts, jobs)
         return [mean(v[:, mask], 1, kind) for v, kind in zip(self._each, self.traits.kinds)]
 
     def _alone(self, epochs: Array, places: Array, jobs: Jobs) -> Values:

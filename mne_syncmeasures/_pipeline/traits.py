@@ -26,6 +26,8 @@ class Axes(NamedTuple):
     cumulative: bool = False
     #: With ``resolved_by``, only the last of each so many samples gives a value.
     stride: int = 1
+    #: The samples at each end of an epoch in which a filter distorts the values.
+    edge: float = 0
 
     @property
     def steps(self) -> Array:
@@ -70,6 +72,8 @@ class Scope(NamedTuple):
     given: tuple[int, ...] = ()
     #: Constant stretches between events are no fault.
     only_events: bool = False
+    #: If the epochs' own offsets shape the values over time: how to get rid of them.
+    offsets: str | None = None
 
 
 class Null(NamedTuple):

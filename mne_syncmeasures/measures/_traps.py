@@ -6,7 +6,6 @@ from .. import _checks as checks
 from .._kernels.neighbors import embed
 from .._pipeline.jobs import Jobs
 from .._pipeline.reader import Reader
-from .._pipeline.request import Request
 from .._pipeline.sharing import Sharing
 from .._typing import Array
 from ._ensemble import Search
@@ -15,20 +14,6 @@ _N_PROBES = 32
 #: A large epoch has this many times the median one's RMS. It is named if such epochs
 #: widen the radii by this factor, which raises T by about a third in EEG.
 _LARGE, _WIDER = 2.5, 1.1
-
-
-def check_baseline(request: Request, jobs: Jobs) -> None:
-    """Warn of a baseline correction from a part of the analysed span, or from outside."""
-    source = request.source
-    if (baseline := getattr(source.data, "baseline", None)) is None:
-        return
-    first, last = source.sample(np.array(baseline, float))
-    if first > request.start or last < request.stop - 1:
-        jobs.warn(
-            f"The epochs have a baseline from {baseline[0]:.3g} to {baseline[1]:.3g} s. "
-            "That makes them more alike there than elsewhere, so T changes with time even "
-            "around random triggers. Pass demean=True."
-        )
 
 
 def couples_apart(reader: Reader, jobs: Jobs) -> Array | None:

@@ -162,16 +162,16 @@ def ensemble_synchronization(
     reason = f"dim={dim}, delay={delay}" + (" and max_lag" if axes.max_lag else "")
     if checks.number(min_share, "min_share", least=0) > 1:
         raise ValueError(f"min_share must lie between 0 and 1, got {min_share}.")
-    methods = checks.methods(method, _KINDS)
+    methods, demean = checks.methods(method, _KINDS), checks.flag(demean, "demean")
     traits = Traits(
         tuple(_KINDS[name] for name in methods),
         axes,
         Needs(axes.extent + axes.max_lag + 2, reason, epochs=3),
-        scope=Scope(pooled=True),
+        scope=Scope(pooled=True, offsets=None if demean else "Pass demean=True."),
         footprint=Footprint(value_copies=0),
         resolved={"smooth": smooth and width / request.sfreq},
     )
-    search, demean = Search(dim, delay, axes.max_lag, n_std), checks.flag(demean, "demean")
+    search = Search(dim, delay, axes.max_lag, n_std)
     estimator = _Plain if set(methods) == {"T"} else _WithChance
     return Analysis(request, estimator(traits, search, width, float(min_share), demean))
 
@@ -197,8 +197,6 @@ class _T(Direct[_Trials]):
         return _ensemble.working_bytes(self.search, n_channels, n_epochs, n_times)
 
     def tuned(self, reader: Reader, pairs: Pairs, jobs: Jobs) -> Self:
-        if not self.demean:
-            traps.check_baseline(reader.request, jobs)
         apart = traps.couples_apart(reader, jobs)
         x = self._prepared(reader(reader.layout.blocks[0]))
         traps.check_sizes(x, np.unique(pairs.seeds), self.search, reader, jobs)

@@ -206,6 +206,7 @@ def apply_baseline(
     checks.choice(mode, f"For {kind.scale} values, mode", modes.get(kind.scale, [mode]))
     table.refuse_p_values("A baseline correction of")
     inside = baseline_times(table.axes["times"], baseline)
+    _check_edges(table, table.axes["times"][inside])
     level = mean(table.values[..., inside], -1, kind)[..., None]
     with np.errstate(divide="ignore", invalid="ignore"):
         if mode in ("mean", "zscore"):
@@ -233,6 +234,16 @@ def apply_baseline(
     attrs = table.derived(values).attrs | {"baseline": ends, "baseline_mode": mode}
     values = wrap(values) if kind.scale == "angle" else values
     return replace(table, values=values, kind=new_kind, attrs=attrs).pack()
+
+
+def _check_edges(table: Table, times: Array) -> None:
+    first, last = table.attrs.get("undistorted", (-np.inf, np.inf))
+    if np.mean((times < first) | (times > last)) > 1 / 3:
+        checks.warn(
+            f"Near the ends of the epochs, before {first:.2f} and after {last:.2f} s, the "
+            "filter distorts the phases. Much of the baseline lies there, which fakes a "
+            "change from it. Cut longer epochs, or choose a baseline away from the ends."
+        )
 
 
 def average_regions(con: Container, regions: Mapping[str, Sequence[str | int]]) -> Result:

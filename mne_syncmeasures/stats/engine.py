@@ -154,6 +154,8 @@ def run_test(
     ]
     size = _BATCH if scheme.batches else 1 if jobs.shares_memory else 5
     size = max(1, min(size, _BATCH_BYTES // sum(values.nbytes for values in observed)))
+    if jobs.n_workers > 1:  # enough tasks to keep every worker busy
+        size = max(1, min(size, scheme.n // (4 * jobs.n_workers)))
     batches = [(range(scheme.n)[i : i + size],) for i in range(0, scheme.n, size)]
     # What surrogates would warn of or report is not about the user's data.
     workers, task = jobs.apart(), partial(_draw, data, statistic, scheme)

@@ -64,7 +64,7 @@ def add_to_report(
         raise TypeError(f"report must be an mne.Report, got {type(report).__name__}.")
     test = result if isinstance(result, SurrogateTest) else None
     table = unpack(test.observed if test else result)
-    place = dict(section=_plain(title or table.kind.label), tags=("connectivity",))
+    place = dict(section=title or table.kind.label, tags=("connectivity",))
     before = set(plt.get_fignums())
     try:
         for name, figure in _figures(result, table, info):
@@ -82,11 +82,6 @@ def add_to_report(
         "Options",
         **place,
     )
-
-
-def _plain(title: str) -> str:
-    """Keep a title text, which MNE puts into the page unescaped, and into its anchors."""
-    return title.translate(str.maketrans("<>&\"'", "‹›＆”’"))
 
 
 def _figures(

@@ -56,6 +56,23 @@ def test_a_baseline_warns_unless_it_cannot_matter():
     assert_same(T(corrected, tmin=0.05, demean=True), T(as_mne(part)))
 
 
+@pytest.mark.parametrize("measure", [ms.cross_correlation, ms.transfer_entropy])
+def test_a_baseline_warns_for_the_measures_over_epochs(measure):
+    epochs = as_mne(red_noise(20, 2, 60), tmin=-0.2, baseline=(None, 0))
+    measure(epochs)
+    with pytest.warns(RuntimeWarning, match=r"apply_baseline\(\(None, None\)\)"):
+        measure(epochs, over="epochs")
+    measure(epochs.apply_baseline((None, None)), over="epochs")
+
+
+def test_a_baseline_in_a_filters_edge_warns():
+    epochs = as_mne(noise(10, 2, 200), tmin=-0.7)
+    con = ms.phase_synchronization(epochs, fmin=4, fmax=8, over="epochs")
+    with pytest.warns(RuntimeWarning, match="before -0.57 and after 1.17 s"):
+        ms.apply_baseline(con, (None, -0.5))
+    ms.apply_baseline(con, (-0.5, 0))
+
+
 def test_t_is_flat_around_random_triggers(visual_raw):
     rng, curves = np.random.default_rng(0), []
     for _ in range(25):

@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import joblib
 import numpy as np
@@ -111,7 +112,16 @@ def test_a_dask_cluster_gives_identical_results_even_if_a_worker_dies(client, mo
                     measure, driven(5, 3, 60), n_surrogates=45, rng=0, sfreq=SFREQ
                 ).z_scores
             )
-        return results
+        options, x = dict(n_permutations=17, rng=0, sfreq=SFREQ), driven(8, 2, 60)
+        for measure in (
+            ms.ensemble_synchronization,
+            partial(ms.mutual_information, window=0.3),
+        ):
+            halves = slice(3), slice(3, 8)
+            results.append(ms.condition_test(measure, x, halves, **options).z_scores)
+            results.append(ms.baseline_test(measure, x, (0, 0.2), **options).z_scores)
+        cons = [ms.cross_correlation(epoch, max_lag=0.05, sfreq=SFREQ) for epoch in x]
+        return [*results, ms.group_permutation_test(cons).z_scores]
 
     monkeypatch.setattr(jobs, "TASK_SECONDS", 2e-4)
     expected, in_parallel, killed = compute(), jobs.Jobs._in_parallel, []

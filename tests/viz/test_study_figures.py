@@ -222,6 +222,7 @@ def test_a_report_of_a_test_keeps_names_and_titles_as_text(erp, tmp_path):
     report.save(tmp_path / "report.html", open_browser=False)
     page = (tmp_path / "report.html").read_text()
     assert "<b>$P$" not in page and "&lt;b&gt;$P$" in page and "<i>'a'" not in page
+    assert "&lt;i&gt;&#39;a&#39; &amp; b" in page
     assert len(re.findall("<figure", page)) == 5 and not plt.get_fignums()
     assert test.hypothesis in page and "<th>n_std</th>" in page and "n_cells" in page
 
