@@ -38,8 +38,8 @@ class Plan:
             jobs.warn(reader.warning, "flat")
         if traits.scope.offsets and (baseline := request.partial_baseline):
             jobs.warn(
-                f"The epochs have a baseline from {baseline[0]:.3g} to {baseline[1]:.3g} s. "
-                "That makes them more alike there than elsewhere, so the result changes "
+                f"The epochs have a baseline from {baseline[0]:.3g} to {baseline[1]:.3g} "
+                "s. That makes them more alike there than elsewhere, so the result changes "
                 f"with time even around random triggers. {traits.scope.offsets}"
             )
         self._chosen = np.zeros((2, 1), int) if traits.scope.is_global else request.chosen
