@@ -50,12 +50,13 @@ def _recording():
     return raw.get_data()
 
 
-def channels(rng, distant, n=2):
-    """Return some channels as recorded, or each from its own stretch of the recording."""
+def channels(rng, distant):
+    """Return two channels as recorded, or from stretches at least a minute apart."""
     x = _recording()
-    shifts = rng.integers(x.shape[1]) + distant * np.arange(n) * x.shape[1] // n
-    picks = rng.permutation(len(x))[:n]
-    return np.array([np.roll(x[pick], shift) for pick, shift in zip(picks, shifts)])
+    picks, shift = rng.permutation(len(x))[:2], rng.integers(x.shape[1])
+    # With one fixed distance, all runs would share the chance relations at that distance.
+    distance = int(rng.uniform(0.26, 0.74) * x.shape[1]) if distant else 0
+    return np.array([np.roll(x[picks[0]], shift), np.roll(x[picks[1]], shift + distance)])
 
 
 def triggers(rng, n):
