@@ -116,7 +116,7 @@ CASES = [
         "recursive",
         ms.var_connectivity,
         dict(method="gc", order=1, freqs=9, forgetting=0.3, step=0.4),
-        "pooled timed recursive",
+        "pooled timed recursive seam",
     ),
     Case("pdc", ms.var_connectivity, dict(order=3, freqs=[5, 20]), "pooled joint directed"),
     Case(

@@ -18,6 +18,10 @@ from ._models import ModelEstimator, Recent
 
 #: The equations for each coefficient: before the first fit, and the least to remember.
 _SETTLED, _LEAST = 10, 4
+_SEAM = (
+    "With forgetting, the test rejected twice as often as it should on real EEG. Follow "
+    "the change with window instead."
+)
 
 
 class _Span(NamedTuple):
@@ -54,9 +58,10 @@ class Recursive(Direct[_Span]):
                 f"{n_times}. Shorten it."
             )
         axes = model.traits.axes._replace(resolved_by="forgetting", stride=stride)
-        return cls(
-            replace(model, traits=replace(model.traits, axes=axes)), memory, request.start
+        traits = replace(
+            model.traits, axes=axes, null=model.traits.null._replace(seam=_SEAM)
         )
+        return cls(replace(model, traits=traits), memory, request.start)
 
     def working_bytes(self, n_channels: int, n_epochs: int, n_times: int) -> float:
         sums = 32.0 * (n_channels * ((self.model.order or 8) + 1)) ** 2
