@@ -5,13 +5,14 @@ finds the nearest vector and its index at once, and gives distances that differ 
 rounding alone (1 part in 10¹¹) to the earliest vector.
 """
 
+import math
+
 import numpy as np
 
-from .jit import Array, inline, kernel
-from .simd import LANES, add_square, load, overwrite_bits, splat, store
+from .instructions import Register
+from .jit import Array, inline, kernel, part
+from .simd import LANES, add_square, load, splat, spread, store
 
-#: Rows of a distance matrix that are worked on together: one word of bits.
-TILE = 64
 #: Starts every sum, so that the key of a zero distance is not a denormal number.
 TINY = 1e-300
 #: Larger than any key of standardized data.
@@ -40,6 +41,23 @@ def vector_buffer(n_vectors: int) -> Array:
     buffer = np.zeros((n_vectors + 1) * LANES)
     skip = (-np.int64(buffer.ctypes.data) % 64) // 8
     return buffer[skip : skip + n_vectors * LANES]
+
+
+def aligned(shape: tuple[int, ...], dtype: type[np.generic]) -> Array:
+    """Allocate zeros that start on a cache line."""
+    buffer = np.zeros(math.prod(shape) + 64, dtype)
+    skip = -buffer.ctypes.data % 64 // buffer.itemsize
+    return buffer[skip : skip - 64].reshape(shape)
+
+
+@part
+def to_adjacent(x: Array, i: int, j: int, dim: int, delay: int) -> Register:
+    """Return the distances from the vector at ``x[i]`` to those from ``x[j]`` on."""
+    distances = splat(TINY)
+    for c in range(dim):
+        difference = spread(x, i + c * delay) - load(x, j + c * delay)
+        distances = add_square(distances, difference)
+    return distances
 
 
 @inline
@@ -78,36 +96,3 @@ def diagonal(
                 head = add_square(head, load(x, a) - load(y, other))
                 store(out, at, load(out, at) + head)
                 at, a, other = at + dx, a + dx, other + dy
-
-
-@kernel
-def row_keys(
-    x: Array, dim: int, delay: int, theiler: int, horizon: int, start: int, stop: int
-) -> Array:
-    """Return the keys from vectors ``start:stop`` to those within the horizon.
-
-    Column c of row i is vector ``max(0, i - horizon + 1) + c``. Vectors that are
-    not admissible get infinity.
-    """
-    n = x.size - (dim - 1) * delay
-    mask, width = index_mask(n), min(n, 2 * horizon - 1)
-    padded = np.concatenate((x, np.zeros(LANES)))
-    keys = np.empty((stop - start, width))
-    row = vector_buffer(width // LANES + 1)
-    words = row.view(np.int64)
-    for i in range(start, stop):
-        first, last = max(0, i - horizon + 1), min(n, i + horizon)
-        for j in range(first, last, LANES):
-            distance = splat(TINY)
-            for c in range(0, dim * delay, delay):
-                difference = splat(padded[i + c]) - load(padded, j + c)
-                distance = add_square(distance, difference)
-            store(row, j - first, overwrite_bits(distance, mask, 0))
-        for c in range(last - first):
-            words[c] |= first + c
-        row[last - first :] = np.inf
-        row[max(first, i - theiler) - first : i + theiler + 1 - first] = np.inf
-        target = keys[i - start]
-        for c in range(width):
-            target[c] = row[c]
-    return keys
