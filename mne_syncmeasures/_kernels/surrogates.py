@@ -5,13 +5,17 @@ relation between them as the method allows.
 """
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from .jit import Array, kernel, summing_kernel
 
 Generator = np.random.Generator
+_N_MOMENTS = 16
+#: The most frequencies on each side over which cross-spectra are averaged.
+_MAX_SMOOTHING = 32
 
 
 def _shape(x: Array, shared: bool) -> tuple[int, ...]:
@@ -146,3 +150,78 @@ def iaaft(
                 break
         result[rows] = _ranked_like(current, np.sort(x[rows]))
     return result
+
+
+@cache
+def daubechies(n_moments: int) -> Array:
+    """Return the orthogonal low-pass filter of least phase, with twice as many taps."""
+    powers = np.arange(n_moments)
+    sums = 2 - 4 * np.roots(special.comb(n_moments - 1 + powers, powers)[::-1]) + 0j
+    roots = (sums + np.sqrt(sums**2 - 4)) / 2
+    roots = np.where(np.abs(roots) < 1, roots, 1 / roots)
+    taps = np.poly(np.concatenate([-np.ones(n_moments), roots])).real
+    return taps * np.sqrt(2) / taps.sum()
+
+
+def _responses(n: int) -> Array:
+    """Return the spectra of the low and the high pass on a circle of n samples."""
+    low = daubechies(_N_MOMENTS)
+    high, places = low[::-1] * (-1.0) ** np.arange(len(low)), np.arange(len(low)) % n
+    return fft.rfft([np.bincount(places, taps, n) for taps in (low, high)])
+
+
+def wavelet_halves(x: Array) -> list[Array]:
+    """Split an even number of samples into the coarse part and the finest details."""
+    n, spectrum = x.shape[-1], fft.rfft(x)
+    return [fft.irfft(spectrum * each.conj(), n)[..., ::2] for each in _responses(n)]
+
+
+def wavelet(x: Array, rng: Generator, shared: bool) -> Array:
+    """Roll the coefficients of each scale of an orthogonal wavelet by their own shift.
+
+    A free permutation would flatten the spectrum within each octave. Each scale also gets a
+    random sign, since the coarsest have hardly any room to roll. An odd sample is set
+    aside, which keeps the transform orthogonal for any length.
+    """
+    each = _shape(x, shared)[:2]
+
+    def rolled(y: Array) -> Array:
+        if (n := y.shape[-1] // 2 * 2) < 2:
+            return y
+        (coarse, details), shifts = (
+            wavelet_halves(y[..., :n]),
+            rng.integers(n // 2, size=each),
+        )
+        spread = np.zeros((2, *y.shape[:-1], n))
+        spread[..., ::2] = rolled(coarse), roll(details, shifts[0] if shared else shifts)
+        joined = np.sum(fft.rfft(spread) * _responses(n)[:, None, None], axis=0)
+        signs = rng.choice([-1, 1], size=(*each, 1))
+        return signs * np.concatenate([fft.irfft(joined, n), y[..., n:]], axis=-1)
+
+    mean = x.mean(-1, keepdims=True)
+    result = rolled(x - mean)
+    return result + (mean - result.mean(-1, keepdims=True))
+
+
+def filtered_noise(x: Array, rng: Generator) -> Array:
+    """Draw Gaussian noise whose cross-spectra are the recorded ones, smoothed.
+
+    The spectra at K nearby frequencies are the columns of a root of their mean
+    cross-spectral matrix. So K white numbers mix them, and no matrix is factored.
+    """
+    n, spectrum = x.shape[-1], fft.rfft(x)
+    bins = np.arange(spectrum.shape[-1])
+    # Towards 0 Hz the band narrows, or it would spread the power of slow drifts.
+    reach = np.minimum(np.clip(round(n**0.5 / 4), 1, _MAX_SMOOTHING), bins // 3)
+    mixed, counts = np.zeros_like(spectrum), np.zeros(len(bins))
+    for step in range(-reach.max(), reach.max() + 1):
+        own = bins[(abs(step) <= reach) & (bins + step < len(bins))]
+        white = rng.normal(size=(x.shape[1], len(own), 2)) @ [1, 1j]
+        first, last = own[0], own[-1] + 1
+        mixed[..., first:last] += spectrum[..., first + step : last + step] * white
+        counts[own] += 2
+    if n % 2 == 0:
+        counts[-1] /= 2
+    mixed /= np.sqrt(counts)
+    mixed[..., 0] = spectrum[..., 0]
+    return fft.irfft(mixed, n)

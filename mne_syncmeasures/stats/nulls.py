@@ -84,7 +84,7 @@ def scheme_of(
 ) -> Scheme[Run]:
     """Return the scheme that makes n surrogates of a kind."""
     shared = kind, HYPOTHESES[kind], rng.integers(2**63, size=n)
-    replaces_all = run.traits.scope.is_global or kind.startswith("multivariate")
+    replaces_all = run.traits.scope.is_global or kind in surrogates.JOINT
     if kind == RESTRICTED:
         return _WithoutLink(*shared)
     if kind == "trial_shuffle" and not replaces_all:

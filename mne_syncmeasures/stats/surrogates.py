@@ -29,9 +29,19 @@ HYPOTHESES = {
     "fourier": f"{_UNCOUPLED} linear Gaussian processes.",
     "aaft": f"{_UNCOUPLED} linear processes, seen through a monotonic distortion.",
     "iaaft": f"{_UNCOUPLED} linear processes with the recorded values and spectra.",
+    "wavelet": f"{_UNCOUPLED}, with the recorded variance at each wavelet scale.",
     "multivariate_fourier": f"{_LINEAR}.",
     "multivariate_iaaft": f"{_LINEAR}, seen through a monotonic distortion.",
+    "multivariate_wavelet": "The channels are related within each wavelet scale only.",
+    "filtered_noise": f"{_LINEAR}, smoothed over frequency.",
 }
+#: The kinds that replace all channels together, and keep their linear coupling.
+JOINT = (
+    "multivariate_fourier",
+    "multivariate_iaaft",
+    "multivariate_wavelet",
+    "filtered_noise",
+)
 Groups = str | Sequence[object] | Array | None
 
 
@@ -51,7 +61,7 @@ class Randomizer:
         """Return a new array. ``shared`` draws the same noise for all channels."""
         if self.kind == "trial_shuffle":
             return np.array([signal[kernels.epoch_order(self.groups, rng)] for signal in x])
-        result, joint = x.copy(), self.kind.startswith("multivariate")
+        result, joint = x.copy(), self.kind in JOINT
         for start, stop in self.spans:
             part = x[..., start:stop]
             if self.kind == "time_shift":
@@ -63,6 +73,10 @@ class Randomizer:
                 part = kernels.iaaft(part, rng, shared, joint, self.max_iter, jobs.check)
             elif self.kind.endswith("fourier"):
                 part = kernels.fourier(part, rng, shared or joint)
+            elif self.kind.endswith("wavelet"):
+                part = kernels.wavelet(part, rng, shared or joint)
+            elif self.kind == "filtered_noise":
+                part = kernels.filtered_noise(part, rng)
             else:
                 part = (kernels.aaft if self.kind == "aaft" else kernels.shuffle)(
                     part, rng, shared
@@ -166,11 +180,23 @@ def make_surrogates(
     ``'fourier'``               each channel's spectrum
     ``'aaft'``                  its values, and roughly its spectrum
     ``'iaaft'``                 its values, and closely its spectrum
+    ``'wavelet'``               its variance and time course at each wavelet scale
     ``'multivariate_fourier'``  all spectra and cross-spectra
     ``'multivariate_iaaft'``    the values, and closely all spectra and cross-spectra
+    ``'multivariate_wavelet'``  the channels' covariance at each wavelet scale
+    ``'filtered_noise'``        the smoothed spectra and cross-spectra, on average
     ==========================  ==================================================
 
-    The first six break the coupling. The last two keep its linear part.
+    The first seven break the coupling. The last four keep its linear part.
+
+    The wavelet kinds roll the coefficients of Daubechies' wavelet with 16 vanishing
+    moments, each scale by its own amount and with a random sign. Near the border of two
+    octaves that blurs peaks and loses coherence, so ``'multivariate_wavelet'`` is no test
+    of nonlinearity. ``'filtered_noise'`` is white noise times a root of the cross-spectral
+    matrix, which is averaged over about √n / 2 frequencies for n samples, and at most 65.
+    Its periodograms vary as those of new recordings would, which makes tests cautious, but
+    it loses narrow peaks and long delays. These three are reconstructed from a review, and
+    were not checked against the original papers.
 
     Examples
     --------

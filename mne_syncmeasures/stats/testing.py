@@ -19,7 +19,7 @@ from ..results.tested import SurrogateTest
 from .clusters import Adjacency
 from .engine import Rule, Statistic, analysis_to_test, documented, run_test
 from .nulls import HYPOTHESES, RESTRICTED, scheme_of
-from .surrogates import Groups, trial_groups
+from .surrogates import JOINT, Groups, trial_groups
 
 
 @per_method
@@ -154,7 +154,7 @@ def _resolve_surrogate(surrogate: str | None, analysis: Analysis, contrast: bool
                 "causality, PDC and gPDC, without a contrast. Other measures, DTF "
                 "among them, need not vanish when one link does."
             )
-    elif null.refusal and not surrogate.startswith("multivariate"):
+    elif null.refusal and surrogate not in JOINT:
         raise ValueError(
             f"surrogate={surrogate!r} gives no valid null here. " + null.refusal
         )
@@ -167,5 +167,11 @@ def _resolve_surrogate(surrogate: str | None, analysis: Analysis, contrast: bool
         checks.warn(
             "surrogate='shuffle' destroys the autocorrelation, so it rejects far too many "
             "independent pairs unless the data is white noise. Use 'time_shift' or 'iaaft'."
+        )
+    if surrogate == "multivariate_wavelet":
+        checks.warn(
+            "surrogate='multivariate_wavelet' loses the coherence between neighbouring "
+            "scales, so it also rejects most linearly coupled pairs. To test for "
+            "nonlinearity, use 'multivariate_fourier' or 'filtered_noise'."
         )
     return surrogate

@@ -5,13 +5,16 @@ import pytest
 from helpers import as_mne, assert_same, driven, noise, red_noise
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import signal
 
 import mne_syncmeasures as ms
-from mne_syncmeasures._kernels.surrogates import spaced_shifts
+from mne_syncmeasures._kernels.surrogates import daubechies, spaced_shifts, wavelet_halves
+from mne_syncmeasures.stats.surrogates import JOINT
 
 KINDS = (
     "shuffle time_shift fourier aaft iaaft multivariate_fourier multivariate_iaaft".split()
 )
+KINDS += ["wavelet", "multivariate_wavelet", "filtered_noise"]
 
 
 def one(data, kind, **options):
@@ -38,7 +41,7 @@ def test_a_raw_keeps_its_description_bad_spans_and_means(kind):
     for span in (slice(0, 400), slice(450, None)):
         assert_same(y[:, span].mean(1), x[:, span].mean(1))
         assert np.abs(y[:3, span] - x[:3, span]).mean(1).min() > 0.5
-        if "fourier" not in kind:
+        if not kind.endswith(("fourier", "wavelet", "noise")):
             assert_same(np.sort(y[:, span]), np.sort(x[:, span]), 0)
     assert not np.array_equal(y, second.get_data(), equal_nan=True)
     assert_same(one(raw, kind).get_data(), y, 0)
@@ -53,7 +56,7 @@ def test_epochs_keep_events_and_only_multivariate_kinds_keep_the_coupling(kind):
     assert copy.metadata.equals(epochs.metadata) and copy.tmin == -0.2
     r = ms.cross_correlation(copy).get_data()[0, 1]
     assert r == pytest.approx(
-        ms.cross_correlation(epochs).get_data()[0, 1] * ("multi" in kind), abs=0.1
+        ms.cross_correlation(epochs).get_data()[0, 1] * (kind in JOINT), abs=0.1
     )
     assert_same(one(x, kind), copy.get_data(), 0)
 
@@ -107,3 +110,50 @@ def test_shifts_keep_their_distance_from_zero_and_if_possible_each_other(
     shifts = spaced_shifts(n, n_shifts, least, 0.5, np.random.default_rng(n))
     assert len(shifts) == n_shifts and least <= shifts.min() and shifts.max() <= n - least
     assert np.diff(np.sort(shifts), prepend=0).min() >= least or (n_shifts + 1) * least > n
+
+
+def test_the_wavelet_is_daubechies():
+    root = np.sqrt(3)
+    assert_same(daubechies(2), np.array([1 + root, 3 + root, 3 - root, 1 - root]) / 32**0.5)
+    assert_same(daubechies(16), pytest.importorskip("pywt").Wavelet("db16").rec_lo, 1e-11)
+
+
+@pytest.mark.parametrize("kind", ["wavelet", "multivariate_wavelet"])
+@given(st.integers(16, 700))
+def test_each_scales_variance_or_covariance_is_kept(kind, n_times):
+    x = red_noise(2, n_times) + 2 * red_noise(1, n_times, seed=1)
+    both = np.array([x, one(x, kind)]) - x.mean(1, keepdims=True)
+    assert np.abs(both[0] - both[1]).mean() > 0.1
+    while both.shape[-1] > 1:
+        both, details = wavelet_halves(both[..., : both.shape[-1] // 2 * 2])
+        a, b = details @ details.swapaxes(1, 2)
+        assert_same(*((a, b) if "multi" in kind else (a.diagonal(), b.diagonal())), 1e-7)
+
+
+def test_filtered_noise_returns_a_models_spectrum_and_coherence():
+    n = 4096
+    x = signal.lfilter([1], [1, -1.3, 0.64], driven(20, 2, n + 100))[..., 100:]
+    spectra = np.fft.rfft(list(ms.make_surrogates(x, "filtered_noise", 5, rng=0)))[..., 1:]
+    turn = np.exp(-2j * np.pi * np.fft.rfftfreq(n)[1:])
+    shape = n / np.abs(1 - 1.3 * turn + 0.64 * turn**2) ** 2
+    a, b = np.moveaxis(spectra / np.sqrt(shape), 2, 0)
+    for values, exact in [
+        (abs(a) ** 2, 1),
+        (abs(b) ** 2, 0.8),
+        (b * a.conj() / turn**3, 0.8),
+    ]:
+        assert_same(values.reshape(100, 8, -1).mean(axis=(0, 2)), [exact] * 8, 0.05)
+    # A periodogram's values are exponential, so their SD is their mean.
+    assert np.std(abs(a) ** 2, axis=0, ddof=1).mean() == pytest.approx(0.9, abs=0.1)
+
+
+def test_filtered_noise_keeps_an_average_reference():
+    x = driven(4, 300)
+    assert_same(one(x - x.mean(0), "filtered_noise").sum(0), np.zeros(300))
+
+
+def test_joint_wavelet_surrogates_are_no_test_of_nonlinearity():
+    with pytest.warns(RuntimeWarning, match="rejects most linearly coupled"):
+        ms.surrogate_test(
+            ms.cross_correlation, driven(2, 99), "multivariate_wavelet", sfreq=1
+        )
