@@ -48,12 +48,26 @@ def n_independent(taper: Array, hop: int, runs: list[int], offsets: Array) -> fl
     return sum(runs) ** 2 / (sum(runs) + 2 * total)
 
 
-def partial_coherency(matrices: Array) -> Array:
-    """Invert (freqs, channels, channels) of coherency. Singular ones give NaN."""
+def partial_coherency(matrices: Array, flipped: Array | None = None) -> Array:
+    """Invert (freqs, channels, channels) of coherency. Singular ones give NaN.
+
+    ``flipped`` are the same sums with a sign for each segment. Then the result is the
+    coherency of each pair's residuals, given all other channels, with those signs.
+    """
     matrices = np.nan_to_num(matrices)
     regular = np.linalg.eigvalsh(matrices)[:, 0] > SINGULAR
     inverse = np.linalg.inv(matrices[regular])
     scale = np.sqrt(np.diagonal(inverse, 0, 1, 2).real)
-    result = np.full_like(matrices, np.nan)
-    result[regular] = -inverse / (scale[:, :, None] * scale[:, None])
+    scales, result = scale[:, :, None] * scale[:, None], np.full_like(matrices, np.nan)
+    k = inverse / scales
+    if flipped is None:
+        result[regular] = -k
+        return result
+    # A row of the inverse leaves a channel's residual given all the others. Inverting a
+    # pair's own 2 × 2 block puts back what the two explain of each other.
+    g = inverse @ flipped[regular] @ inverse / scales
+    own, unshared = np.diagonal(g, 0, 1, 2), np.maximum(1 - np.abs(k) ** 2, SINGULAR)
+    result[regular] = (
+        g + k * k * g.conj() - k * (own[:, :, None] + own[:, None])
+    ) / unshared
     return result

@@ -1,7 +1,7 @@
 """Coherence and partial coherence, by Welch's method."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -48,6 +48,8 @@ _KINDS = {
     "imcoh": Kind("imcoh", "Imaginary coherency", "antisymmetric", "signed"),
     "phase": Kind("phase", "Coherence phase", "antisymmetric", "angle", "rad"),
 }
+#: The null of a partial link draws a sign for so many segments' length.
+_SIGN_BLOCK = 2
 
 
 @measure
@@ -206,6 +208,10 @@ def partial_coherence(
 
     .. math:: S_{xy|z} = S_{xy} - S_{xz} S_{zz}^{-1} S_{zy} .
 
+    :func:`surrogate_test` tests each link given the others: it gives the pair's residuals a
+    random sign in each block of two segments' length. That needs ten blocks or more, and
+    at least twice as many independent segments as given channels.
+
     **Limitations.** Each given channel uses up one segment. A noisy given channel is
     removed only in part. Conditioning on a common effect creates a link between its
     causes, and with ``reg`` an average reference is such an effect.
@@ -240,8 +246,9 @@ def partial_coherence(
         scope=Scope(pooled=True, multivariate=given is None, given=tuple(removed)),
         null=Null(
             refusal="Replacing the target also cuts its links to the given channels, so "
-            "it does not test one partial link. Use coherence_threshold, which allows for "
-            "them."
+            "it does not test one partial link. Use surrogate='restricted_model', or "
+            "coherence_threshold.",
+            by_link=True,
         ),
         resolved={**traits.resolved, "given": names},
     )
@@ -324,12 +331,19 @@ class _Welch(NamedTuple):
 class _Spectra(NamedTuple):
     values: Array
     power: Array
+    #: The block's epoch, and the first sample of each segment of an epoch.
+    epoch: int
+    starts: Array
 
 
 @dataclass(frozen=True)
 class _Coherence(Estimator[_Spectra, Sums]):
     traits: Traits
     welch: _Welch
+    _: KW_ONLY
+    #: The independent segments that given channels and evoked responses leave, over those
+    #: that there are with a random sign in each block.
+    free_share: float = 1.0
     merge = staticmethod(add_sums)
 
     def tuned(self, reader: Reader, pairs: Pairs, jobs: Jobs) -> Self:
@@ -350,12 +364,19 @@ class _Coherence(Estimator[_Spectra, Sums]):
                 + (" or fewer channels." if n_given else ".")
             )
         jobs.report("n_segments", sum(runs))
-        if self.welch.bands is None:
-            offsets = reader.samples.overlaps[:, 2] if layout.stacked else np.empty(0)
-            n_independent = kernels.n_independent(taper, hop, runs, offsets)
-            n_independent *= n_free / sum(runs)
-            jobs.report("n_independent", n_independent - n_given)
-        return self
+        reports = self.welch.bands is None
+        offsets = (
+            reader.samples.overlaps[:, 2] if reports and layout.stacked else np.empty(0)
+        )
+        n_independent = kernels.n_independent(taper, hop, runs, offsets)
+        n_left = n_independent * (n_free / sum(runs)) - n_given
+        if reports:
+            jobs.report("n_independent", n_left)
+        size = min(_SIGN_BLOCK * len(taper) // hop, max(runs))
+        n_flipped = (
+            kernels.n_independent(taper, hop, [size], offsets[:0]) * sum(runs) / size
+        )
+        return replace(self, free_share=n_left / n_flipped)
 
     def working_bytes(self, n_channels: int, n_epochs: int, n_times: int) -> float:
         return (
@@ -367,7 +388,10 @@ class _Coherence(Estimator[_Spectra, Sums]):
         )
 
     def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[_Spectra]:
-        return (_Spectra(*kernels.spectra(x, *self.welch[:3])) for x in chunk.segments())
+        block, (taper, hop, bins, *_) = chunk.block, self.welch
+        for cut, x in zip(block.cuts, chunk.segments()):
+            starts = block.start + np.arange(cut.start, cut.stop - len(taper) + 1, hop)
+            yield _Spectra(*kernels.spectra(x, taper, hop, bins), block.epoch or 0, starts)
 
     def shuffled(
         self, x: _Spectra, pairs: Pairs, orders: Array, jobs: Jobs
@@ -375,7 +399,7 @@ class _Coherence(Estimator[_Spectra, Sums]):
         by_epoch = x.values.reshape(*x.values.shape[:-1], orders.shape[1], -1)
         for order in orders:
             moved = by_epoch.take(order, -2).reshape(x.values.shape)
-            yield self.pairs(x, _Spectra(moved, x.power), pairs, jobs)
+            yield self.pairs(x, x._replace(values=moved), pairs, jobs)
 
     def pairs(self, x: _Spectra, y: _Spectra, pairs: Pairs, jobs: Jobs) -> Sums:
         cross = complex_products(x.values, y.values, pairs.seeds, pairs.targets)
@@ -405,26 +429,52 @@ class _Coherence(Estimator[_Spectra, Sums]):
 @dataclass(frozen=True)
 class _PartialCoherence(_Coherence):
     reg: float
+    flip_seed: int | None = None
 
     def working_bytes(self, n_channels: int, n_epochs: int, n_times: int) -> float:
         matrices = 100.0 * n_channels**2 * len(self.welch.bins)
         return super().working_bytes(n_channels, n_epochs, n_times) + matrices
 
     def pairs(self, x: _Spectra, y: _Spectra, pairs: Pairs, jobs: Jobs) -> Sums:
-        return super().pairs(x, x, _everyone(pairs), jobs)
+        sums = super().pairs(x, x, everyone := _everyone(pairs), jobs)
+        if self.flip_seed is not None:
+            # Signs go by the time, so that overlapping segments and windows share theirs.
+            blocks = x.starts // (_SIGN_BLOCK * len(self.welch.taper))
+            shape = blocks[-1] + 1, x.values.shape[-1] // len(blocks)
+            heads = np.random.default_rng([self.flip_seed, x.epoch]).random(shape) < 0.5
+            flipped = x.values * np.where(heads[blocks], 1, -1).T.ravel()
+            sums["flipped"] = complex_products(x.values, flipped, *everyone[:2])
+        return sums
+
+    def without_links(self, seed: int) -> Self:
+        if self.free_share < 0.45:
+            raise ValueError(
+                "The given channels use up over half of the independent segments, which "
+                "leaves no valid null. Lower n_per_seg, or pick fewer channels."
+            )
+        return replace(self, flip_seed=seed)
 
     def coherency(self, sums: Sums, pairs: Pairs) -> Array:
         seeds, targets, (names, _, given, *_) = pairs
-        n = len(names)
-        matrices = super().coherency(sums, _everyone(pairs)).T.reshape(-1, n, n)
-        matrices *= 1 + self.reg * np.eye(n)
+        n, everyone, plain, gain = len(names), _everyone(pairs), super().coherency, 1.0
+        crosses = (sums[name] for name in ("cross", "flipped") if name in sums)
+        matrices = np.array(
+            [
+                plain(sums | {"cross": cross}, everyone).T.reshape(-1, n, n)
+                for cross in crosses
+            ]
+        )
+        matrices[0] *= 1 + self.reg * np.eye(n)
+        if self.flip_seed is not None:
+            # Signs that all agree must not fall short of the data by rounding.
+            gain = (1 + 1e-9) / np.sqrt(self.free_share)
         if self.traits.scope.multivariate:
-            return _partial(matrices, names)[:, seeds, targets].T
-        result = np.empty((len(seeds), len(matrices)), complex)
+            return gain * _partial(matrices, names)[:, seeds, targets].T
+        result = np.empty((len(seeds), matrices.shape[1]), complex)
         for pair, out in zip(zip(seeds, targets), result):
             members = np.array(list(dict.fromkeys([*pair, *given])))
-            own = matrices[:, members[:, None], members]
-            out[:] = _partial(own, [names[c] for c in members])[:, 0, 1]
+            own = matrices[..., members[:, None], members]
+            out[:] = gain * _partial(own, [names[c] for c in members])[:, 0, 1]
         return result
 
 
@@ -435,7 +485,7 @@ def _everyone(pairs: Pairs) -> Pairs:
 
 def _partial(matrices: Array, names: list[str]) -> Array:
     """Return the coherency of each two channels given all the others."""
-    partial = kernels.partial_coherency(matrices)
+    partial = kernels.partial_coherency(*matrices)
     if np.isnan(partial).all():
-        raise rank_error(names, max(map(rank_of, np.nan_to_num(matrices))))
+        raise rank_error(names, max(map(rank_of, np.nan_to_num(matrices[0]))))
     return partial

@@ -17,7 +17,7 @@ from .surrogates import Randomizer
 
 RESTRICTED = "restricted_model"
 HYPOTHESES = surrogates.HYPOTHESES | {
-    RESTRICTED: "The link is absent from an autoregressive model that has all the others."
+    RESTRICTED: "The link is absent from a linear model that has all the others."
 }
 
 

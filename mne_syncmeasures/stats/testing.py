@@ -50,7 +50,7 @@ def surrogate_test(
     %(data)s
     surrogate : str | None
         A kind of :func:`make_surrogates`, or ``'restricted_model'``. None takes that
-        for conditional Granger causality, PDC and gPDC, and otherwise
+        for conditional Granger causality, PDC, gPDC and partial coherence, and otherwise
         ``'trial_shuffle'`` for Epochs and ``'time_shift'`` for Raw.
     n_surrogates : int
         The number of surrogates. The smallest p-value is ``1 / (n_surrogates + 1)``.
@@ -151,8 +151,8 @@ def _resolve_surrogate(surrogate: str | None, analysis: Analysis, contrast: bool
         if not null.by_link or contrast:
             raise ValueError(
                 f"surrogate={RESTRICTED!r} tests single links of conditional Granger "
-                "causality, PDC and gPDC, without a contrast. Other measures, DTF "
-                "among them, need not vanish when one link does."
+                "causality, PDC, gPDC and partial coherence, without a contrast. Other "
+                "measures, DTF among them, need not vanish when one link does."
             )
     elif null.refusal and surrogate not in JOINT:
         raise ValueError(

@@ -186,3 +186,31 @@ def test_the_direction_index_is_a_half_without_a_delay():
     x = noise(2000)
     con = ms.nonlinear_correlation(np.array([x, x + x**2]), max_lag=0.03, sfreq=SFREQ)
     assert dense(ms.direction_index(con))[0, 1] == 0.5
+
+
+@pytest.mark.parametrize("given", [None, [2, 3]])
+def test_the_null_of_a_partial_link_flips_the_residuals_in_blocks(given):
+    x = noise(4, 4, seed=1) @ noise(4, 640)
+    options = dict(n_per_seg=16, n_overlap=0, given=given, indices=(0, 1), sfreq=SFREQ)
+    options |= dict(method="imcoh", fmin=20, fmax=26)
+    test = ms.surrogate_test(ms.partial_coherence, x, n_surrogates=3, rng=0, **options)
+    segments = signal.detrend(x.reshape(4, 40, 16), type="constant")
+    spectra = np.fft.rfft(segments * signal.get_window("hamming", 16))[..., 4].T
+    fit = np.linalg.lstsq(spectra[:, 2:], spectra[:, :2])[0]
+    a, b = (spectra[:, :2] - spectra[:, 2:] @ fit).T
+    terms, null = a * b.conj() / (np.linalg.norm(a) * np.linalg.norm(b)), []
+    for seed in np.random.default_rng(0).integers(2**63, size=3):
+        heads = np.random.default_rng([seed, 0]).random(20).repeat(2) < 0.5
+        null.append(np.sqrt(40 / 38) * (np.where(heads, 1, -1) @ terms).imag)
+    assert_same(test.observed.get_data()[0], [terms.sum().imag])
+    assert_same(test.null_mean.get_data()[0], [np.mean(null)], 1e-8)
+
+
+def test_a_partial_test_tells_a_link_from_a_common_source():
+    x = driven(4, 4000)
+    x[2:] += x[0]
+    options = dict(n_per_seg=32, faverage=True, rng=0, sfreq=SFREQ)
+    found = ms.surrogate_test(ms.partial_coherence, x, n_surrogates=99, **options)
+    assert np.argwhere(np.triu(found.significant())).tolist() == [[0, 1], [0, 2], [0, 3]]
+    with pytest.raises(ValueError, match="over half of the independent segments"):
+        ms.surrogate_test(ms.partial_coherence, noise(14, 320), **options)

@@ -134,7 +134,7 @@ def test_the_subset_is_a_largest_one(onsets):
 
 @each()
 def test_a_test_takes_a_subset_and_names_the_span_that_keeps_all(case):
-    if case.name in ("phase_lag", "delay", "partial", "dtf"):
+    if case.name in ("phase_lag", "delay", "dtf", "event_lag", "conditional_local"):
         return  # these have no test
     epochs = cut(as_mne(noise(3, 2000)), 100 + 150 * np.arange(8))
     options = dict(case.options, n_surrogates=3, rng=0)

@@ -15,7 +15,6 @@ from mne_syncmeasures.stats import p_values
 REFUSED = {
     "phase_lag": "angle",
     "delay": "estimate",
-    "partial": "coherence_threshold",
     "dtf": "one link",
     "conditional_local": "one link",
     "event_lag": "estimate",
@@ -72,7 +71,7 @@ def test_every_measure_is_tested_or_refused_alike_for_any_jobs(case, kind):
     compute = partial(
         run, case.measure, driven(5, 3, 120), 9, surrogate=kind, **case.options
     )
-    if case.name in REFUSED or (kind and case.name in ("cgc", "pdc")):
+    if case.name in REFUSED or (kind and case.name in ("cgc", "pdc", "partial")):
         with pytest.raises(ValueError, match=REFUSED.get(case.name, "restricted_model")):
             compute()
         return
