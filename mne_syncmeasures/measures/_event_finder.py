@@ -24,7 +24,8 @@ _T = TypeVar("_T")
 HEIGHT = 0.5
 #: The samples that a block of a long recording sees on each side.
 _CONTEXT = 2**13
-_N_SURVEYED = 64
+#: Advice on the options rests on about this many samples, evenly spread.
+_SURVEYED = 2**18
 _CHANNEL_TYPES = mne.io.get_channel_type_constants(include_defaults=True)
 
 
@@ -137,7 +138,8 @@ class EventFinder:
     def _prominences(self, reader: Reader, order: int) -> Iterator[Array]:
         """Yield, cut by cut, the height that a quarter of each channel's maxima reach."""
         blocks, channels = reader.layout.blocks, reader.channels
-        for block in blocks[:: -(-len(blocks) // _N_SURVEYED)]:
+        n_samples = sum(block.stop - block.start for block in blocks)
+        for block in blocks[:: -(-n_samples // _SURVEYED)]:
             cuts = [(cut.start, cut.stop) for cut in block.cuts]
             heights = np.zeros((len(cuts), len(channels.names)))
             for place, x in enumerate(reader(block)[:, 0]):

@@ -1,8 +1,8 @@
 """The options that define phases, shared by the phase measures."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 from scipy import fft
@@ -13,11 +13,14 @@ from .._pipeline.estimator import (
     Chunk,
     Estimator,
     F,
+    Pairs,
     S,
     Values,
 )
 from .._pipeline.event_source import Events
+from .._pipeline.jobs import Jobs
 from .._pipeline.layout import Block
+from .._pipeline.reader import Reader
 from .._pipeline.request import Request
 from .._pipeline.traits import BLOCK, Axes, Blocks, Footprint, Needs, Scope, Traits
 from .._typing import Array, Frequencies
@@ -255,6 +258,12 @@ class PhaseEstimator(Estimator[F, S]):
 
     def working_bytes(self, n_channels: int, n_epochs: int, n_times: int) -> float:
         return 32.0 * len(self.sides) * self.sides[0].n_bands * n_channels * n_times
+
+    def tuned(self, reader: Reader, pairs: Pairs, jobs: Jobs) -> Self:
+        if not isinstance(phases := self.sides[0], EventPhases):
+            return self
+        why = f"{self.traits.undefined}. {phases.finder.advice(reader)}"
+        return replace(self, traits=replace(self.traits, undefined=why))
 
     def signals(self, chunk: Chunk) -> Iterator[list[Array]]:
         """Yield, for each cut, each side's (bands, channels, times)."""

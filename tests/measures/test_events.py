@@ -217,7 +217,11 @@ def suggested(measure, data, **options):
 def test_the_warning_names_options_that_find_events(options, types):
     slow = signal.sosfilt(signal.butter(4, 0.05, output="sos"), noise(3, 3000))
     raw = as_mne(slow * [[1e-4], [3e-4], [1e-4 if types == "ecog" else 1e-12]], types)
-    for measure in (ms.event_synchronization, partial(ms.event_lags, max_lag=0.2)):
+    lags, phases = (
+        partial(ms.event_lags, max_lag=0.2),
+        partial(ms.phase_synchronization, mode="events"),
+    )
+    for measure in (ms.event_synchronization, lags, phases):
         assert np.isfinite(dense(measure(raw, **suggested(measure, raw, **options)))).all()
 
 
