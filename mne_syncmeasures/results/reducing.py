@@ -9,7 +9,7 @@ import numpy as np
 from .. import _checks as checks
 from .._typing import Array, Container, Result
 from .rows import all_pairs
-from .table import Kind, unpack
+from .table import Kind, Table, unpack
 
 
 def mean(values: Array, axis: int | tuple[int, ...] | None, kind: Kind) -> Array:
