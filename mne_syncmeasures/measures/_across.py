@@ -21,6 +21,7 @@ _P = TypeVar("_P")
 _TERM_ITEMS = 2**20
 #: Points that spread by less than this share of the channel's SD are all the same.
 _CONSTANT = 1e-10
+_NO_BASELINE = "Cut the epochs with baseline=None, from data with a high-pass filter."
 
 
 class Pointwise(Protocol[_P]):
@@ -96,6 +97,7 @@ class Over(NamedTuple):
         traits = replace(
             traits,
             needs=Needs(max(3, extent + 1), "over='epochs'", epochs=3),
+            scope=traits.scope._replace(offsets=_NO_BASELINE),
             blocks=Blocks(pad, max(1, n_times // 32)) if pad else Blocks(),
             undefined=f"all epochs have the same value there, or {traits.undefined}",
         )

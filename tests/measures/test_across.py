@@ -169,3 +169,9 @@ def test_refusals():
     ]:
         with pytest.raises(ValueError, match=message):
             measure(noise(5, 2, 20), **options, **ACROSS)
+
+
+def test_a_baseline_correction_warns_of_the_change_that_it_fakes():
+    x = red_noise(9, 2, 40)
+    with pytest.warns(RuntimeWarning, match="changes with time.*baseline=None"):
+        ms.cross_correlation(as_mne(x, tmin=-0.1, baseline=(None, 0)), over="epochs")
