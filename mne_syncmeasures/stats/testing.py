@@ -19,7 +19,7 @@ from ..results.tested import SurrogateTest
 from .clusters import Adjacency
 from .engine import Rule, Statistic, analysis_to_test, documented, run_test
 from .nulls import HYPOTHESES, RESTRICTED, scheme_of
-from .surrogates import Groups, trial_groups
+from .surrogates import JOINT, Groups, trial_groups
 
 
 @per_method
@@ -50,7 +50,7 @@ def surrogate_test(
     %(data)s
     surrogate : str | None
         A kind of :func:`make_surrogates`, or ``'restricted_model'``. None takes that
-        for conditional Granger causality, PDC and gPDC, and otherwise
+        for conditional Granger causality, PDC, gPDC and partial coherence, and otherwise
         ``'trial_shuffle'`` for Epochs and ``'time_shift'`` for Raw.
     n_surrogates : int
         The number of surrogates. The smallest p-value is ``1 / (n_surrogates + 1)``.
@@ -151,10 +151,10 @@ def _resolve_surrogate(surrogate: str | None, analysis: Analysis, contrast: bool
         if not null.by_link or contrast:
             raise ValueError(
                 f"surrogate={RESTRICTED!r} tests single links of conditional Granger "
-                "causality, PDC and gPDC, without a contrast. Other measures, DTF "
-                "among them, need not vanish when one link does."
+                "causality, PDC, gPDC and partial coherence, without a contrast. Other "
+                "measures, DTF among them, need not vanish when one link does."
             )
-    elif null.refusal and not surrogate.startswith("multivariate"):
+    elif null.refusal and surrogate not in JOINT:
         raise ValueError(
             f"surrogate={surrogate!r} gives no valid null here. " + null.refusal
         )
@@ -167,5 +167,11 @@ def _resolve_surrogate(surrogate: str | None, analysis: Analysis, contrast: bool
         checks.warn(
             "surrogate='shuffle' destroys the autocorrelation, so it rejects far too many "
             "independent pairs unless the data is white noise. Use 'time_shift' or 'iaaft'."
+        )
+    if surrogate == "multivariate_wavelet":
+        checks.warn(
+            "surrogate='multivariate_wavelet' loses the coherence between neighbouring "
+            "scales, so it also rejects most linearly coupled pairs. To test for "
+            "nonlinearity, use 'multivariate_fourier' or 'filtered_noise'."
         )
     return surrogate
