@@ -1,11 +1,12 @@
 """Counting for Kramer's T (eq. 12) from only the distances that the targets ask for."""
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 
 from .distances import FAR, TINY, aligned
-from .ensemble import whole_lanes
 from .instructions import (
+    FLOAT,
     I32,
     I64,
     INT,
@@ -18,13 +19,21 @@ from .instructions import (
     instruction,
 )
 from .jit import Array, filling_kernel
-from .simd import DOUBLES, LANES, add_square, load, splat, store
+from .simd import LANES, add_square, load, splat, store
 from .table import Partners
 
 #: Slots whose distances are kept at a time.
 _SLOTS = 128
 
-_hits = Vector(I64, LANES)
+#: Lags that are compared at a time.
+_WIDE = 4 * LANES
+
+_hits, _doubles = Vector(I64, _WIDE), Vector(ir.DoubleType(), _WIDE)
+
+
+@instruction(_doubles, (FLOAT,), INT)
+def _load_wide(builder: Builder, memory: Memory, index: Value) -> Value:
+    return memory.load(index, _doubles.layout)
 
 
 @instruction(_hits)
@@ -32,14 +41,14 @@ def _no_hits(builder: Builder) -> Value:
     return _hits.layout(None)
 
 
-@instruction(_hits, _hits, DOUBLES, DOUBLES)
+@instruction(_hits, _hits, _doubles, _doubles)
 def _count_at_most(builder: Builder, hits: Value, a: Value, b: Value) -> Value:
     return builder.sub(hits, builder.sext(builder.fcmp_ordered("<=", a, b), _hits.layout))
 
 
 @instruction(NOTHING, (types.int32,), INT, _hits)
 def _add_hits(builder: Builder, counts: Memory, at: Value, hits: Value) -> None:
-    narrow = Vector(I32, LANES).layout
+    narrow = Vector(I32, _WIDE).layout
     counts.store(at, builder.add(counts.load(at, narrow), builder.trunc(hits, narrow)))
 
 
@@ -59,7 +68,7 @@ def count(
     The slots go from the epochs ``k``, which rise, to ``others``. ``radii`` is (subsets,
     epochs from ``k[0]`` on, times). The subsets of ``masks`` share the distances.
     """
-    n, width = radii.shape[2], whole_lanes(2 * max_lag + 1)
+    n, width = radii.shape[2], (2 * max_lag // _WIDE + 1) * _WIDE
     margins = max_lag, width - max_lag
     x = np.pad(x, ((0, 0), margins), constant_values=FAR)
     radii = np.pad(radii.swapaxes(0, 1), ((0, 0), (0, 0), margins)).copy()
@@ -71,7 +80,21 @@ def count(
         aligned((_SLOTS, width), np.float64),
         np.empty((len(masks), _SLOTS + 1), int),
     )
-    _count(x, radii, used, k, others, starts, *partners, dim, delay, cells, members, counts)
+    _count(
+        x,
+        radii,
+        used,
+        k,
+        others,
+        starts,
+        *partners,
+        dim,
+        delay,
+        2 * max_lag + 1,
+        cells,
+        members,
+        counts,
+    )
     return counts[..., : 2 * max_lag + 1].swapaxes(1, 2)
 
 
@@ -89,6 +112,7 @@ def _count(
     orders: Array,
     dim: int,
     delay: int,
+    n_lags: int,
     cells: Array,
     members: Array,
     counts: Array,
@@ -100,7 +124,7 @@ def _count(
         for subset in range(n_subsets):
             n_members = 0
             for s in range(size):
-                members[subset, n_members] = s * LANES
+                members[subset, n_members] = s * _WIDE
                 n_members += used[subset, first + s]
             members[subset, _SLOTS] = n_members
         for row in range(n_rows):
@@ -108,18 +132,18 @@ def _count(
                 for s in range(size):
                     m = index[targets[row], moved[orders[row], first + s], t]
                     a, b = k[first] * x.shape[1] + t, others[first + s] * x.shape[1] + m
-                    for c in range(0, width, LANES):
+                    for c in range(0, n_lags, LANES):
                         cell = splat(TINY)
                         for step in range(dim):
                             at = c + step * delay
                             cell = add_square(cell, load(x, a + at) - load(x, b + at))
-                        store(cells, c * _SLOTS + s * LANES, cell)
+                        store(cells, (c & -_WIDE) * (_SLOTS - 1) + s * _WIDE + c, cell)
                 for subset in range(n_subsets):
                     own = ((k[first] - k[0]) * n_subsets + subset) * radii.shape[2] + t
                     out = ((row * n + t) * n_subsets + subset) * width
-                    for c in range(0, width if members[subset, _SLOTS] else 0, LANES):
-                        radius, hits = load(radii, own + c), _no_hits()
+                    for c in range(0, width if members[subset, _SLOTS] else 0, _WIDE):
+                        radius, hits = _load_wide(radii, own + c), _no_hits()
                         for s in range(members[subset, _SLOTS]):
-                            cell = load(cells, c * _SLOTS + members[subset, s])
-                            hits = _count_at_most(hits, cell, radius)
+                            some = _load_wide(cells, c * _SLOTS + members[subset, s])
+                            hits = _count_at_most(hits, some, radius)
                         _add_hits(counts, out + c, hits)

@@ -9,7 +9,7 @@ rotations.
 """
 
 from collections.abc import Iterator
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -39,8 +39,10 @@ class _Classes(NamedTuple):
 
     @property
     def dtype(self) -> np.dtype:
-        """Sums reach the square of the size, and are exact in any order in this type."""
-        return np.dtype(np.float32 if self.size <= 2**12 else np.float64)
+        """Return a type in which the count of all meetings is exact."""
+        return np.dtype(
+            np.float32 if 2 * len(self.couples) * self.size <= 2**24 else np.float64
+        )
 
     def histogram_bytes(self, n: int) -> int:
         return (2 - self.within) * (n + _TILE) ** 2 * self.dtype.itemsize
@@ -99,12 +101,14 @@ def _weigh(histograms: list[Array], max_lag: int, recorded: Array, inside: Array
     shape = n_sides, n_tiles, _TILE + 2 * max_lag, depth
     tables = as_strided(padded, shape, (side, _TILE * row, row + item, item))
     tables = np.ascontiguousarray(tables.swapaxes(2, 3))
-    counts = np.zeros((len(recorded), 2, n_tiles * _TILE, 2 * max_lag + 1))
+    counts = np.empty((len(recorded), 2, n_tiles * _TILE, 2 * max_lag + 1), tables.dtype)
+    products = np.empty((n_sides, n_tiles, _TILE, _TILE + 2 * max_lag), tables.dtype)
+    side, tile, time, counter = products.strides
+    shape = n_sides, n_tiles, _TILE, 2 * max_lag + 1
+    bands = as_strided(products, shape, (side, tile, time + counter, counter))
     for histogram, out in zip(histograms, counts[:, 1]):
-        for products in np.matmul(histogram, tables):
-            tile, time, counter = products.strides
-            band = out.reshape(n_tiles, _TILE, -1)
-            band += as_strided(products, band.shape, (tile, time + counter, counter))
+        np.matmul(histogram, tables, out=products)
+        out.reshape(shape[1:])[:] = reduce(np.add, bands)
     counts[:, 0, :n] = recorded
     return counts[:, :, :n]
 
@@ -192,17 +196,24 @@ def counts(
         batches = [part.batch for _, parts in work for part in parts]
         results = counting.count(batches, block._replace(label=label), x.search, jobs)
         for mine, parts in work:
-            yield mine, *_added(parts, results, (len(mine), n, 2 * x.search.max_lag + 1))
+            yield mine, *_added(parts, results, len(mine))
         next(results, None)
         del histograms, work, batches, parts
 
 
 def _added(
-    parts: list[_Part], results: Iterator[Array], shape: tuple[int, ...]
+    parts: list[_Part], results: Iterator[Array], n_rows: int
 ) -> tuple[Array, Array]:
-    recorded, mean = np.zeros(shape), np.zeros(shape)
-    for part, found in zip(parts, results):
+    """Add up the recorded counts and the mean counts. The first part has both."""
+    for number, (part, found) in enumerate(zip(parts, results)):
+        turns = (found[row : row + n_rows, -1] for row in range(0, len(found), n_rows))
+        share = np.divide(
+            reduce(partial(np.add, dtype=float), turns), part.size, dtype=float
+        )
+        if number == 0:
+            recorded, mean = found[:n_rows, 0].astype(np.int32), share
+            continue
+        mean += share
         if part.recorded:
-            recorded += found[: len(recorded), 0]
-        mean += found[:, -1].reshape(-1, *shape).sum(0) / part.size
+            recorded += found[:n_rows, 0].astype(np.int32)
     return recorded, mean
