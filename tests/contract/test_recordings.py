@@ -1,6 +1,7 @@
 """Every measure runs on files as people have them."""
 
 import warnings
+from dataclasses import replace
 
 import mne
 import numpy as np
@@ -46,6 +47,8 @@ def test_files_give_the_result_of_their_samples(recording, name):
     n_results = 0
     for case in CASES:
         inputs = [lazy, loaded]
+        if "window" in case.options:
+            case = replace(case, options=case.options | dict(window=0.2))
         if case.has("epochs"):
             inputs = [
                 mne.Epochs(r, events, None, 0, 0.24, None, proj=False) for r in inputs
