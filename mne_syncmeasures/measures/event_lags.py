@@ -95,8 +95,8 @@ def event_lags(
     Returns
     -------
     con : mne_connectivity.TemporalConnectivity | list
-        Counts by lag, summed over epochs and good spans; couples per epoch; or seconds,
-        without a lag axis. The class follows from the axes.
+        Couples by lag, per epoch or in all good spans of a Raw; or seconds, without a lag
+        axis. The class follows from the axes.
 
     Notes
     -----
@@ -114,7 +114,9 @@ def event_lags(
 
     **Limitations.** Rhythmic events give a peak once a cycle, and a stimulus that both
     channels follow gives one over time. The nearest event always has some lag: for
-    independent trains its mean is 0, and its SD shows only the rate and ``max_lag``.
+    independent trains its mean is 0, and its SD shows only the rate and ``max_lag``. A
+    signal that is flat in a whole epoch or window is refused, so pass sparse spikes as
+    ``events``.
 
     References
     ----------
@@ -224,7 +226,11 @@ class _Correlogram(_OverTime):
         options = *self._options(x, pairs), len(self.traits.axes.steps) // 2, self.width
         counts = jobs.map_pairs(kernels.correlograms, x[:1], y[:1], *options)
         n_x, n_y = (np.isfinite(each.times[..., 0]).sum(axis=1) for each in (x, y))
-        return {"counts": counts, "n_x": n_x[pairs.seeds], "n_y": n_y[pairs.targets]}
+        return {
+            "counts": counts / x.times.shape[1],
+            "n_x": n_x[pairs.seeds],
+            "n_y": n_y[pairs.targets],
+        }
 
     def finish(self, sums: Sums, pairs: Pairs, jobs: Jobs) -> Values:
         # Counts of 0 for want of any event would pass for independence.
