@@ -61,12 +61,13 @@ def interdependence(x, y, dim, delay, k, theiler, lag=0):
                 distances[i, moved].mean(),
             )
             spread, chance = distances[i].sum() / (n - 1), (len(ranked[i]) + 1) / 2
+            outer = distances[i, ranked[i]].mean()
             rank = np.mean([list(ranked[i]).index(j) + 1 for j in moved])
             terms[:, i] = (
                 own / given,
                 np.log(spread / given),
                 (spread - given) / spread,
-                (spread - given) / (spread - own),
+                (outer - given) / (outer - own),
                 (chance - rank) / (chance - (len(moved) + 1) / 2),
             )
     return terms

@@ -47,6 +47,23 @@ def own_distances(vectors: Array, neighbors: Array) -> Array:
     return result
 
 
+def outer_spreads(vectors: Array, theiler: int) -> Array:
+    """Return M's R_i(X), over the vectors outside the Theiler window, by channel.
+
+    Running sums from both ends give it, so nothing within the window is ever added.
+    """
+    n, result = vectors.shape[1], np.empty(vectors.shape[:2])
+    for points, out in zip(vectors, result):
+        points = points - np.median(points[:: n // 64 + 1], axis=0)
+        squares = np.vecdot(points, points)
+        moments = np.column_stack([np.ones(n), squares, points])
+        sums, apart = np.zeros_like(moments), theiler + 1
+        sums[apart:] += np.cumsum(moments[:-apart], axis=0)
+        sums[:-apart] += np.cumsum(moments[: apart - 1 : -1], axis=0)[::-1]
+        out[:] = squares + (sums[:, 1] - 2 * np.vecdot(points, sums[:, 2:])) / sums[:, 0]
+    return result
+
+
 @inline
 def _term(method: int, own: float, conditional: float, spread: float) -> float:
     # Repeated vectors leave distances of zero, or of rounding error alone.
@@ -71,7 +88,10 @@ def interdependence(
     methods: Array,
     resolved: bool,
 ) -> Array:
-    """Return (pairs, methods, lags, times), with one time unless ``resolved``."""
+    """Return (pairs, methods, lags, times), with one time unless ``resolved``.
+
+    For M, ``own`` needs `outer_spreads` as one more column.
+    """
     (n, k), width = neighbors.shape[1:], vectors.shape[2]
     result = np.full((len(seeds), len(methods), len(lags), n if resolved else 1), np.nan)
     conditional, n_left = np.empty(n), np.empty(n, np.int64)
@@ -93,7 +113,9 @@ def interdependence(
                 for i in range(start, stop):
                     if n_left[i]:
                         near = radii[i, n_left[i] - 1]
-                        term = _term(method, near, conditional[i], radii[i, k])
+                        term = _term(
+                            method, near, conditional[i], radii[i, k + (method == _M)]
+                        )
                         summed, count = summed + term, count + 1
                         if resolved:
                             out[i] = term

@@ -19,6 +19,7 @@ from .._pipeline.traits import Axes, Needs, Traits
 from .._typing import Array, Data, Indices, Methods, Picks, Verbose
 from ..results.table import Kind
 from ._neighbors import find_neighbors
+from ._smoothing import box_width, smooth_in_place
 
 _METHODS = (*kernels.METHODS, "L")
 _RANK_CELLS = 2**23
@@ -35,6 +36,7 @@ def nonlinear_interdependence(
     theiler: int | None = None,
     max_lag: float | None = None,
     time_resolved: bool = False,
+    smooth: float | None = None,
     subtract_evoked: bool = False,
     picks: Picks = None,
     indices: Indices = None,
@@ -69,6 +71,9 @@ def nonlinear_interdependence(
         the seed leads. None gives lag 0 and no lag axis.
     time_resolved : bool
         Whether to keep a value for each delay vector, averaged over epochs only.
+    smooth : float | None
+        With ``time_resolved``, the width in seconds of a box average over time and lag,
+        rounded up to an odd number of samples. It skips NaN.
     %(evoked)s
     %(shared)s
 
@@ -82,9 +87,9 @@ def nonlinear_interdependence(
     -----
     :math:`R_i^k(X)` is the mean squared distance from the delay vector :math:`x_i` to
     its k nearest neighbours, :math:`R_i^k(X|Y)` that to the vectors at the times of the
-    neighbours of :math:`y_i`, and :math:`R_i` that to all other vectors. Each measure
-    is a mean over i, and none is clipped. S, H and N are from [1]_, M from [2]_ and L
-    from [3]_.
+    neighbours of :math:`y_i`, and :math:`R_i` that to all other vectors; for M, only to
+    those outside the Theiler window. Each measure is a mean over i, and none is clipped.
+    S, H and N are from [1]_, M from [2]_ and L from [3]_.
 
     ======  ==================================================  ============  =========
     method  term                                                independent   identical
@@ -98,14 +103,15 @@ def nonlinear_interdependence(
 
     :math:`G_i^k(X|Y)` is the mean rank of the target's neighbours among the admissible
     distances from :math:`x_i`, and :math:`G_i` the mean of all those ranks. M and L
-    follow later descriptions, not the original papers. Ties go to the earlier vector.
+    agree with their authors' code. Ties go to the earlier vector.
     At a lag, neighbours that the shift takes out of the segment are dropped, and k
     shrinks with them; the signal does not wrap around.
 
     **Limitations.** S rises when the seed alone changes, as in a burst. An asymmetry
     also arises when the signals differ in complexity or noise, and fades under full
-    synchronization. Time grows with the square of the segment's length, unless the
-    signal has few dimensions, so use ``window`` on long recordings.
+    synchronization. H and N are biased where the Theiler window is a large part of a slow
+    segment; M and L are not. Time grows with the square of the segment's length, unless
+    the signal has few dimensions, so use ``window`` on long recordings.
 
     References
     ----------
@@ -129,6 +135,9 @@ def nonlinear_interdependence(
     kinds = tuple(Kind(name, name, "directed") for name in checks.methods(method, _METHODS))
     k = checks.count(n_neighbors, "n_neighbors")
     resolved_by = "time_resolved" if checks.flag(time_resolved, "time_resolved") else None
+    if not resolved_by:
+        checks.unused("without time_resolved", smooth=smooth)
+    width = box_width(request, smooth)
     axes = Axes(None, request.lags(max_lag), resolved_by, (dim - 1) * delay)
     reason = f"dim={dim}, delay={delay}, n_neighbors={k}, theiler={theiler}"
     reason += " and max_lag" if axes.max_lag else ""
@@ -137,9 +146,9 @@ def nonlinear_interdependence(
         axes,
         Needs(axes.extent + 2 * theiler + k + axes.max_lag + 2, reason),
         undefined="delay vectors repeat exactly, as in clipped or noise-free periodic data",
-        resolved={"theiler": theiler},
+        resolved={"theiler": theiler, "smooth": smooth and width / request.sfreq},
     )
-    return Analysis(request, _Interdependence(traits, dim, delay, k, theiler))
+    return Analysis(request, _Interdependence(traits, dim, delay, k, theiler, width))
 
 
 class _States(NamedTuple):
@@ -156,6 +165,7 @@ class _Interdependence(Direct[_States]):
     delay: int
     k: int
     theiler: int
+    width: int
 
     def working_bytes(self, n_channels: int, n_epochs: int, n_times: int) -> float:
         return (n_channels + 4.0) * n_times * (8 * self.dim + 24 * self.k + 80)
@@ -164,7 +174,10 @@ class _Interdependence(Direct[_States]):
         for x in chunk.segments():
             neighbors = find_neighbors(x, self.dim, self.delay, self.k, self.theiler, jobs)
             vectors = padded_vectors(x, self.dim, self.delay)
-            yield _States(x, neighbors, vectors, kernels.own_distances(vectors, neighbors))
+            own = kernels.own_distances(vectors, neighbors)
+            if any(kind.method == "M" for kind in self.traits.kinds):
+                own = np.dstack([own, kernels.outer_spreads(vectors, self.theiler)])
+            yield _States(x, neighbors, vectors, own)
 
     def pairs(self, x: _States, y: _States, pairs: Pairs, jobs: Jobs) -> Values:
         axes, (seeds, targets, _) = self.traits.axes, pairs
@@ -185,6 +198,9 @@ class _Interdependence(Direct[_States]):
             found = dict(zip(plain, values.swapaxes(0, 1)))
         if "L" in wanted:
             found["L"] = self._ranks(x, y, seeds, targets, lags, jobs)
+        for values in found.values() if self.width > 1 else ():
+            for each in values:
+                smooth_in_place(each, self.width)
         lag = 0 if axes.lags is None else slice(None)
         return [
             found[name][:, lag, slice(None) if axes.resolved_by else 0] for name in wanted

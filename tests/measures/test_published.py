@@ -117,3 +117,30 @@ def test_schreibers_heart_and_breath(recording):
     ]:
         values = [schreiber(x, radius, estimator) for radius in radii]
         assert values == pytest.approx(expected, abs=tolerance)
+
+
+def test_the_wavelet_at_9_hz_closes_the_gap(rat):
+    options = WAVELET | dict(method=["plv", "entropy"], freqs=9, sfreq=200)
+    values = [dense(con)[0, 1] for con in ms.phase_synchronization(rat, **options)]
+    assert values == pytest.approx([0.711, 0.196], abs=5e-4)
+
+
+def test_directionality_of_hermes_and_the_adaptive_q(rat):
+    assert dense(ms.phase_directionality(rat, sfreq=200))[0, 1] == pytest.approx(
+        -0.09829, abs=5e-6
+    )
+    q = ms.event_synchronization(rat, height=0.1, sfreq=200)
+    assert dense(q)[0, 1] == pytest.approx(0.626, abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    "method, n_times, expected",
+    [
+        ("L", 1000, [0.54461, 0.54742]),
+        ("M", 1000, [0.57146, 0.53032]),
+        ("M", 300, [0.50631, 0.53920]),
+    ],
+)
+def test_the_code_of_chicharro_and_andrzejak(rat, method, n_times, expected):
+    con = ms.nonlinear_interdependence(rat[:, :n_times], method=method, sfreq=200, **STATES)
+    assert dense(con)[[0, 1], [1, 0]] == pytest.approx(expected, abs=5e-6)

@@ -196,3 +196,27 @@ def test_embedding_curves_of_a_gaussian_process():
     found = ms.estimate_embedding(red_noise(1, 10000), max_dim=2, sfreq=SFREQ)
     assert_same(found.autocorrelation[0, :8], 0.8 ** np.arange(8), 0.04)
     assert found.theiler >= 10 and np.all(np.diff(found.mutual_information[0, :8]) < 0)
+
+
+def test_m_is_unbiased_for_short_slow_independent_channels():
+    x = red_noise(300, 2, 400, memory=0.95)[..., 100:]
+    con = ms.nonlinear_interdependence(x, method="M", theiler=50, sfreq=SFREQ)
+    assert np.abs(dense(con)).max() < 0.03
+
+
+def test_smooth_is_a_box_over_time_and_lag():
+    x, options = red_noise(3, 2, 60), dict(method=["S", "H", "N"], dim=3, max_lag=0.04)
+    options |= dict(time_resolved=True, sfreq=SFREQ)
+    plain, smooth = (
+        ms.nonlinear_interdependence(x, smooth=s, **options) for s in (None, 0.05)
+    )
+    for a, b in zip(plain, smooth):
+        values = dense(a)[0, 1]
+        boxes = np.lib.stride_tricks.sliding_window_view(
+            np.pad(values, 2, constant_values=np.nan), (5, 5)
+        )
+        known = ~np.isnan(values)
+        np.testing.assert_array_equal(~np.isnan(dense(b)[0, 1]), known)
+        assert_same(dense(b)[0, 1][known], np.nanmean(boxes[known], axis=(1, 2)))
+    with pytest.raises(ValueError, match="without time_resolved"):
+        ms.nonlinear_interdependence(x, smooth=0.05, sfreq=SFREQ)
