@@ -14,8 +14,8 @@ from .simd import LANES, add_product, load, splat, store
 _TURN = 2 * np.pi
 
 # The orders (m, l) of Rosenblum and Pikovsky's terms exp(i(m φx + l φy)).
-_HALF = np.array([(1, 0), (2, 0), (3, 0), (0, 1), (0, 2), (0, 3), (1, 1), (1, -1)])
-_TERMS = np.concatenate([[(0, 0)], _HALF, -_HALF])
+ORDERS = np.array([(1, 0), (2, 0), (3, 0), (0, 1), (0, 2), (0, 3), (1, 1), (1, -1)])
+_TERMS = np.concatenate([[(0, 0)], ORDERS, -ORDERS])
 # The normal equations hold only the sums of the terms' quotients, many of them alike.
 _QUOTIENTS = (_TERMS[None] - _TERMS[:, None]).reshape(-1, 2)
 _MIRRORED = _QUOTIENTS @ [100, 1] < 0

@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .. import _checks as checks
 from .._kernels import phase_model as kernels
 from .._kernels.phase import unwrapped
+from .._kernels.phase_fit import corrected_directionality
 from .._pipeline.analysis import Analysis
 from .._pipeline.estimator import Chunk, Direct, Pairs, Values
 from .._pipeline.event_source import Events
@@ -14,18 +16,25 @@ from .._pipeline.jobs import Jobs
 from .._pipeline.measure import measure
 from .._pipeline.request import Request
 from .._pipeline.traits import Null, Scope
-from .._typing import Array, Data, Frequencies, Indices, Picks, Verbose
+from .._typing import Array, Data, Frequencies, Indices, Methods, Picks, Verbose
 from ..results.table import Kind
 from ._event_finder import Height
 from ._phases import PhaseEstimator, PhaseOptions, Wavelet, phase_traits
 
 _LOCKED = 0.75
+_KINDS = {
+    "plain": Kind("directionality", "Directionality d", "antisymmetric", "signed"),
+    "corrected": Kind(
+        "corrected_directionality", "Directionality δ", "antisymmetric", "signed", "rad²"
+    ),
+}
 
 
 @measure
 def phase_directionality(
     data: Data,
     *,
+    method: Methods = "plain",
     mode: str = "hilbert",
     fmin: Frequencies = None,
     fmax: Frequencies = None,
@@ -53,15 +62,19 @@ def phase_directionality(
     Parameters
     ----------
     %(data)s
+    method : 'plain' | 'corrected' | list of str
+        The ratio d, or the difference δ of the squared strengths without their bias. Use
+        the latter for tests, and for rhythms of unequal noise.
     %(phases)s
     %(evoked)s
     %(shared)s
 
     Returns
     -------
-    con : mne_connectivity.Connectivity
+    con : mne_connectivity.Connectivity | list
         The index d: 1 if only the seed drives, -1 if only the target does, and 0 for
-        even coupling. The class follows from the axes.
+        even coupling. δ has the same sign, is in square radians, and is about 0 without
+        any coupling too. The class follows from the axes.
 
     Notes
     -----
@@ -73,17 +86,28 @@ def phase_directionality(
     .. math:: c_x^2 = \sum l^2 P^x, \quad c_y^2 = \sum m^2 P^y, \quad
               d = \frac{c_y - c_x}{c_x + c_y} .
 
-    This follows later descriptions of [1]_, not the original paper.
+    This follows later descriptions of [1]_, not the original paper. ``'corrected'`` is
+    :math:`\delta = c_y^2 - c_x^2`, after each squared coefficient has lost its sampling
+    variance. For N overlapping advances with the means a and the residual variances
+    :math:`\sigma^2`, that is
+
+    .. math:: \frac{2 \sigma^2}{N} \left[ 1 + 2 \sum_{j=1}^{\tau - 1}
+              \left( 1 - \frac{j}{\tau} \right) \cos \frac{(m a_x + l a_y) j}{\tau} \,
+              e^{-(m^2 \sigma_x^2 + l^2 \sigma_y^2) j / 2 \tau} \right] .
+
+    It is a reconstruction of [2]_, and was not checked against the original.
 
     **Limitations.** Locked phases carry no direction, so there is a warning if their
     coherence exceeds 0.75. Without any coupling d is a ratio of two noise terms and
-    can be far from 0, leaning towards the noisier rhythm as the driven one. The fit
-    needs some hundred cycles.
+    can be far from 0, leaning towards the noisier rhythm as the driven one. The
+    correction assumes white noise on the phases; for those of filtered signals δ keeps a
+    bias of up to a quarter of its own scatter. The fit needs some hundred cycles.
 
     References
     ----------
     .. [1] Rosenblum and Pikovsky (2001). Detecting direction of coupling in interacting
        oscillators. Physical Review E 64, 045202.
+    .. [2] Smirnov and Bezruchko (2003). Physical Review E 68, 046209.
 
     Examples
     --------
@@ -95,11 +119,11 @@ def phase_directionality(
     request = Request.of(
         data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
     ).prepared(subtract_evoked)
-    kind = Kind("directionality", "Directionality d", "antisymmetric", "signed")
+    kinds = [_KINDS[name] for name in checks.methods(method, _KINDS)]
     options = PhaseOptions(
         mode, fmin, fmax, freqs, n_cycles, wavelet, events, order, height
     )
-    return _analysis(request, options, kind, 0, Null())
+    return _analysis(request, options, kinds, 0, Null())
 
 
 @measure
@@ -181,14 +205,14 @@ def phase_delay(
         "A delay is an estimate and no strength, so it has no value under the null. "
         "Test phase_synchronization instead."
     )
-    return _analysis(request, options, kind, longest, Null(refusal=refusal))
+    return _analysis(request, options, [kind], longest, Null(refusal=refusal))
 
 
 def _analysis(
-    request: Request, options: PhaseOptions, kind: Kind, longest: int, null: Null
+    request: Request, options: PhaseOptions, kinds: list[Kind], longest: int, null: Null
 ) -> Analysis:
     sides = [options.phases(request := options.applied(request))]
-    traits = phase_traits(sides, [kind], Scope(), longest + 3 * kernels.N_TERMS)
+    traits = phase_traits(sides, kinds, Scope(), longest + 3 * kernels.N_TERMS)
     needs, lag = traits.needs, {"max_lag": longest / request.sfreq} if longest else {}
     if needs.samples > needs.span:
         needs = needs._replace(reason="the fit" + (" and max_lag" if longest else ""))
@@ -218,11 +242,15 @@ class _PhaseModel(PhaseEstimator[Array, Values], Direct[Array]):
                 kernels.delays, (x,), (y,), seeds, targets, seconds, self.longest
             )
             return self.by_band([found / self.sfreq])
-        seconds = x[0].size * 5e-9 + x.shape[1] * 5e-5
-        found = jobs.map_pairs(kernels.directionality, (x,), (y,), seeds, targets, seconds)
-        if np.any(np.isfinite(found[..., 1]) & (found[..., 1] > _LOCKED)):
+        fits = []
+        for kind in self.traits.kinds:
+            is_plain = kind == _KINDS["plain"]
+            fit = kernels.directionality if is_plain else corrected_directionality
+            seconds = (x[0].size * 5e-9 + x.shape[1] * 5e-5) * (1 if is_plain else 8)
+            fits.append(jobs.map_pairs(fit, (x,), (y,), seeds, targets, seconds))
+        if np.any(np.isfinite(locking := fits[0][..., 1]) & (locking > _LOCKED)):
             jobs.warn(
                 f"Some pairs are phase locked (PLV above {_LOCKED}), and their "
                 "directionality means nothing. Find them with phase_synchronization."
             )
-        return self.by_band([found[..., 0]])
+        return self.by_band(each[..., 0] for each in fits)
