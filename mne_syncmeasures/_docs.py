@@ -86,9 +86,10 @@ window, step : float | None
     add a time axis. ``step`` defaults to ``window``.
 average : bool
     Whether to combine the epochs. False gives one result per epoch.
-reject_by_annotation : bool
+reject_by_annotation : bool | 'picked'
     Whether to split a Raw at its ``BAD`` and ``EDGE`` annotations and leave them
-    out. A window that touches one is NaN.
+    out. A window that touches one is NaN. ``'picked'`` ignores annotations that
+    name only channels that are not picked.
 sfreq : float | None
     The sampling rate in hertz, for arrays only.
 n_jobs : int | None
