@@ -113,12 +113,10 @@ def _describe(title: str, con: Result, size: Array) -> tuple[str, str, float, fl
     """Print and return the pair, lag and time at which ``size`` is largest."""
     size = np.where(con.lags[:, None] < 0, np.nan, size)  # take the leader first
     i, j, row, at = map(int, np.unravel_index(np.nanargmax(size), size.shape))
-    seed, target, lag, values = (
-        con.names[i],
-        con.names[j],
-        con.lags[row],
-        con.get_data()[i, j, row],
-    )
+    seed = con.names[i]
+    target = con.names[j]
+    lag = con.lags[row]
+    values = con.get_data()[i, j, row]
     leader = "neither leads" if lag == 0 else f"{seed} leads"
     print(
         f"{title}: seed {seed}, target {target}, at {con.times[at]:.3f} s and lag "

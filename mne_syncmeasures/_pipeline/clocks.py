@@ -35,10 +35,8 @@ def _attached(notes: mne.Annotations, own: mne.Annotations | None, shift: float)
     found = np.zeros(len(notes), bool)
     for text in np.unique(notes.description) if own else ():
         assert own is not None
-        onsets, mine = (
-            np.sort(own.onset[own.description == text]),
-            notes.description == text,
-        )
+        onsets = np.sort(own.onset[own.description == text])
+        mine = notes.description == text
         low, high = (
             np.searchsorted(onsets, notes.onset[mine] + shift + e)
             for e in (-_ROUNDING, _ROUNDING)

@@ -181,10 +181,8 @@ class Loaded:
         ):
             blocks = list(group)
             first, last = blocks[0], blocks[-1]
-            start, stop = (
-                min(first.start, first.analysed[0]),
-                max(last.stop, last.analysed[1]),
-            )
+            start = min(first.start, first.analysed[0])
+            stop = max(last.stop, last.analysed[1])
             ranges.append(replace(first, epoch=None, start=start, stop=stop))
         start, stop = ranges[0].start, ranges[-1].stop
         samples = np.zeros(

@@ -121,10 +121,8 @@ class Run:
         x, stages = self.samples[:, epochs], self._totals.stages
         if self._groups is not None:
             x = _centred(x, np.unique(self._groups[places], return_inverse=True)[1])
-        data, own = (
-            replace(self._data, samples=x),
-            replace(stages, codes=stages.codes[places]),
-        )
+        data = replace(self._data, samples=x)
+        own = replace(stages, codes=stages.codes[places])
         parts = (part for b in self._blocks for part in own.run(b, data(b), jobs))
         return self._totals.collect(parts, jobs)
 

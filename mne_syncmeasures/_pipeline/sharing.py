@@ -30,10 +30,8 @@ class Sharing(NamedTuple):
 
     def apart(self) -> Array:
         """Tell for each two different epochs whether they share nothing."""
-        apart, (k, other) = (
-            ~np.eye(self.n_epochs, dtype=bool),
-            self.overlaps.T[:2].astype(int),
-        )
+        apart = ~np.eye(self.n_epochs, dtype=bool)
+        (k, other) = self.overlaps.T[:2].astype(int)
         apart[k, other] = apart[other, k] = False
         return apart
 

@@ -28,10 +28,8 @@ class Stretches:
 
     def add(self, x: Array, start: int, size: Array) -> None:
         """Take samples (channels, epochs, times), with values of about this size."""
-        first, last = (
-            max(start, self._request.start),
-            min(start + x.shape[2], self._request.stop),
-        )
+        first = max(start, self._request.start)
+        last = min(start + x.shape[2], self._request.stop)
         if first != self._next:
             self._runs[..., 1] = 0
         self._size, self._next = np.maximum(self._size, size), last

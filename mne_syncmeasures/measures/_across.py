@@ -21,7 +21,7 @@ _P = TypeVar("_P")
 _TERM_ITEMS = 2**20
 #: Points that spread by less than this share of the channel's SD are all the same.
 _CONSTANT = 1e-10
-_NO_BASELINE = "Cut the epochs with baseline=None, from data with a high-pass filter."
+_NO_BASELINE = "Cut them with baseline=None, or call apply_baseline((None, None))."
 
 
 class Pointwise(Protocol[_P]):

@@ -117,10 +117,8 @@ class InformationEstimator(Direct[_Signals]):
         seeds, targets, channels = pairs
         given = np.tile(channels.given, (len(seeds), 1))
         in_pair = (given == seeds[:, None]) | (given == targets[:, None])
-        pairs, roles = (
-            pairs._replace(targets=targets + shift),
-            np.where(in_pair, UNUSED, GIVEN),
-        )
+        pairs = pairs._replace(targets=targets + shift)
+        roles = np.where(in_pair, UNUSED, GIVEN)
         return np.concatenate(self.columns(pairs, given, roles), axis=2)
 
     def n_points(self, run: int) -> int:

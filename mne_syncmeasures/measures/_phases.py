@@ -236,10 +236,11 @@ def phase_traits(
     resolved_by: str | None = None,
 ) -> Traits:
     """Describe a measure of the seeds' phases and, if they differ, the targets'."""
+    edge = sides[0].memory / 4 if sides[0].memory > 8 else 0
     slowest = max(sides, key=lambda side: side.min_span)
     return Traits(
         tuple(kinds),
-        Axes(sides[0].freqs, resolved_by=resolved_by),
+        Axes(sides[0].freqs, resolved_by=resolved_by, edge=edge),
         Needs(n_samples, slowest.needs, slowest.min_span),
         Blocks(max(side.pad for side in sides), max(side.block for side in sides)),
         scope._replace(only_events=isinstance(sides[0], EventPhases)),

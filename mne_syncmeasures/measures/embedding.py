@@ -58,7 +58,7 @@ def estimate_embedding(
     picks: Picks = None,
     tmin: float | None = None,
     tmax: float | None = None,
-    reject_by_annotation: bool = True,
+    reject_by_annotation: bool | str = True,
     sfreq: float | None = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,

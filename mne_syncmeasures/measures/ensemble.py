@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.ndimage import uniform_filter
 
 from .. import _checks as checks
 from .._kernels import ensemble as kernels
@@ -21,6 +20,7 @@ from ..results.table import Kind
 from . import _ensemble
 from . import _traps as traps
 from ._ensemble import Ensemble, Search
+from ._smoothing import smooth_in_place
 
 _KINDS = {
     "T": Kind("T", "T", "directed"),
@@ -216,7 +216,8 @@ class _T(Direct[_Trials]):
         if y.sparse is not None:
             values[y.sparse[targets]] = np.nan
         for each in values if self.width > 1 else ():
-            _smooth(each, self.width)
+            smooth_in_place(each, self.width)
+            np.clip(each, 0, 1, out=each)
         return values[:, 0] if self.traits.axes.lags is None else values
 
     def _gathered(
@@ -282,11 +283,3 @@ class _WithChance(_T):
     ) -> Iterator[tuple[Array, Array, Array]]:
         groups = np.unique(x.codes, return_inverse=True)[1]
         return _ensemble.with_chance(x.ensemble, y.ensemble, *pairs[:2], groups, jobs)
-
-
-def _smooth(values: Array, width: int) -> None:
-    """Average over a box in place, skipping and keeping NaN."""
-    known = ~np.isnan(values)
-    total = uniform_filter(np.where(known, values, 0), width, mode="constant")
-    weight = uniform_filter(known.astype(float), width, mode="constant")
-    values[known] = np.clip(total[known] / weight[known], 0, 1)

@@ -59,7 +59,7 @@ def event_lags(
     window: float | None = None,
     step: float | None = None,
     average: bool = True,
-    reject_by_annotation: bool = True,
+    reject_by_annotation: bool | str = True,
     sfreq: float | None = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -286,10 +286,8 @@ class _Joint(Direct[_Marks]):
     def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[_Marks]:
         times, block = _trains(self.finder, chunk), chunk.block
         first, last = (max(0, end - block.start) for end in block.analysed)
-        marks, (channels, epochs, _) = (
-            np.zeros(chunk.samples.shape),
-            np.nonzero(times < np.inf),
-        )
+        marks = np.zeros(chunk.samples.shape)
+        (channels, epochs, _) = np.nonzero(times < np.inf)
         marks[channels, epochs, np.rint(times[times < np.inf]).astype(int)] = 1
         marks = np.ascontiguousarray(marks[..., first:last])
         groups = np.unique(chunk.codes, return_inverse=True)[1]

@@ -47,7 +47,7 @@ def detect_events(
     picks: Picks = None,
     tmin: float | None = None,
     tmax: float | None = None,
-    reject_by_annotation: bool = True,
+    reject_by_annotation: bool | str = True,
     sfreq: float | None = None,
     verbose: Verbose = None,
 ) -> dict[str, Array] | list[dict[str, Array]]:
@@ -138,7 +138,7 @@ def event_synchronization(
     window: float | None = None,
     step: float | None = None,
     average: bool = True,
-    reject_by_annotation: bool = True,
+    reject_by_annotation: bool | str = True,
     sfreq: float | None = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -274,10 +274,8 @@ class _Coincidences(Estimator[Trains, Sums]):
         )
 
     def tuned(self, reader: Reader, pairs: Pairs, jobs: Jobs) -> Self:
-        tuned, why = (
-            copy.copy(self),
-            f"{NO_EVENTS}. {self.finder.advice(reader)}, or give tau",
-        )
+        tuned = copy.copy(self)
+        why = f"{NO_EVENTS}. {self.finder.advice(reader)}, or give tau"
         tuned.traits = replace(self.traits, undefined=why)
         return tuned
 

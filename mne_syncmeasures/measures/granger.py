@@ -37,7 +37,7 @@ def granger_causality(
     window: float | None = None,
     step: float | None = None,
     average: bool = True,
-    reject_by_annotation: bool = True,
+    reject_by_annotation: bool | str = True,
     sfreq: float | None = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,

@@ -41,7 +41,7 @@ def synchronization_likelihood(
     window: float | None = None,
     step: float | None = None,
     average: bool = True,
-    reject_by_annotation: bool = True,
+    reject_by_annotation: bool | str = True,
     sfreq: float | None = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,

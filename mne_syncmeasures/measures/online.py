@@ -160,10 +160,8 @@ class OnlineEventSynchronization:
         times, reach = places + float(n_times - x.shape[1]), self._orders.max() + 1
         first, last = np.searchsorted(times, [self._n_counted, n_times - reach])
         self._counter.add(times[first:last], channels[first:last].copy())
-        self._ahead, self._held = (
-            (times[last:], channels[last:].copy()),
-            [x[:, -2 * reach :].copy()],
-        )
+        self._ahead = (times[last:], channels[last:].copy())
+        self._held = [x[:, -2 * reach :].copy()]
         self._n_times, self._n_counted = n_times, n_times - reach
 
     def _checked(self, chunk: Array) -> Array:

@@ -45,7 +45,7 @@ def select_order(
     picks: Picks = None,
     tmin: float | None = None,
     tmax: float | None = None,
-    reject_by_annotation: bool = True,
+    reject_by_annotation: bool | str = True,
     sfreq: float | None = None,
     verbose: Verbose = None,
 ) -> OrderSelection:

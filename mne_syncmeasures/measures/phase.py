@@ -59,7 +59,7 @@ def phase_synchronization(
     window: float | None = None,
     step: float | None = None,
     average: bool = True,
-    reject_by_annotation: bool = True,
+    reject_by_annotation: bool | str = True,
     sfreq: float | None = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -304,10 +304,8 @@ class _OverEpochs(PhaseEstimator[_Trials, Values], Direct[_Trials]):
         self, x: _Trials, y: _Trials, pairs: Pairs, choices: list[_Choice], jobs: Jobs
     ) -> Iterator[Values]:
         """Yield the values for each choice of the seeds' and the targets' epochs."""
-        shape, others = (
-            (len(pairs.seeds), self.sides[0].n_bands, x.cut.length),
-            self._bands(y),
-        )
+        shape = (len(pairs.seeds), self.sides[0].n_bands, x.cut.length)
+        others = self._bands(y)
         results = np.empty((len(choices), len(self.traits.kinds), *shape))
         for band, (a, b) in enumerate(self._bands(x)):
             b = b if y is x else next(others)[1]

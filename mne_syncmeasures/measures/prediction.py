@@ -36,7 +36,7 @@ def mutual_prediction(
     window: float | None = None,
     step: float | None = None,
     average: bool = True,
-    reject_by_annotation: bool = True,
+    reject_by_annotation: bool | str = True,
     sfreq: float | None = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -100,10 +100,8 @@ def mutual_prediction(
     request = Request.of(
         data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
     ).prepared(subtract_evoked)
-    horizon, k = (
-        checks.samples(horizon, "horizon", 0),
-        checks.count(n_neighbors, "n_neighbors"),
-    )
+    horizon = checks.samples(horizon, "horizon", 0)
+    k = checks.count(n_neighbors, "n_neighbors")
     dim, delay, apart = checks.embedding(dim, delay, theiler)
     apart, extent = apart + horizon * (theiler is None), (dim - 1) * delay
     reason = (

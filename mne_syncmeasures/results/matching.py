@@ -26,6 +26,7 @@ _STEPS = {
     "weights": "weights",
     "conditions": "conditions",
 }
+_INFORMATION = ("mutual_information", "transfer_entropy")
 _BY_PPC = "phase_synchronization with method='ppc' and over='epochs'"
 _BY_WPLI = "phase_synchronization with method='wpli2_debiased' and over='epochs'"
 #: The methods that rise with fewer trials when they pool them, and what does not.
@@ -34,6 +35,7 @@ _UNBIASED = {
     **dict.fromkeys(["pli", "wpli", "ciplv"], _BY_WPLI),
     **dict.fromkeys(["partial_coh", "partial_msc", "granger", "gc", "h2"], ""),
     **dict.fromkeys(["pdc", "gpdc", "dtf", "ddtf"], ""),
+    **dict.fromkeys(_INFORMATION, "estimator='ksg'"),
 }
 _UNEQUAL = 1.2
 
@@ -140,7 +142,11 @@ def _same(x: object, y: object, slack: float) -> bool:
 def amount(table: Table) -> float | None:
     """Return the trials or segments behind a value, if having fewer raises it."""
     options, method = table.parameters, table.kind.method
-    pools = options.get("over", "epochs" if method != "h2" else "time") == "epochs"
+    pools = (
+        options.get("over", "time" if method in ("h2", *_INFORMATION) else "epochs")
+        == "epochs"
+    )
+    pools &= options.get("estimator") != "ksg"
     if method not in _UNBIASED or not pools or table.kind.scale != "unsigned":
         return None
     n = table.attrs.get("n_segments") or table.attrs.get("n_epochs_used")

@@ -40,7 +40,8 @@ def save_connectivity(con: Container, fname: FileName, overwrite: bool = False) 
         Whether to replace a file that exists.
     """
     if isinstance(con, TimeLagConnectivity):
-        return con.save(fname, overwrite)
+        con.save(fname, overwrite)
+        return
     if not isinstance(con, mne_connectivity.base.BaseConnectivity):
         raise TypeError(
             f"Expected one connectivity container, got {type(con).__name__}. A test has "

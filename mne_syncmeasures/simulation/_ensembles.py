@@ -41,10 +41,8 @@ def henon_ensemble(
     epochs : mne.EpochsArray
         The channels ``"driver"`` and ``"response"``, at 1000 Hz.
     """
-    n_epochs, n_times = (
-        checks.count(n_epochs, "n_epochs"),
-        checks.samples(n_times, "n_times"),
-    )
+    n_epochs = checks.count(n_epochs, "n_epochs")
+    n_times = checks.samples(n_times, "n_times")
     if checks.number(coupling, "coupling", least=0) > 1:
         raise ValueError(f"coupling must lie between 0 and 1, got {coupling}.")
     start, stop = interval or (-np.inf, np.inf)

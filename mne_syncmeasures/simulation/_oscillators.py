@@ -122,10 +122,8 @@ def phase_oscillators(
     raw : mne.io.RawArray
         The cosines of the phases, ``"x"`` and ``"y"``.
     """
-    dt, n_times = (
-        1 / checks.number(sfreq, "sfreq", above=0),
-        checks.samples(n_times, "n_times"),
-    )
+    dt = 1 / checks.number(sfreq, "sfreq", above=0)
+    n_times = checks.samples(n_times, "n_times")
     if np.shape(freqs) != (2,) or np.shape(coupling) != (2,):
         raise ValueError("freqs and coupling each need two values, for x and for y.")
     n_lag = round(checks.number(lag, "lag", least=0) * sfreq)

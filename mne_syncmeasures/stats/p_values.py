@@ -42,11 +42,9 @@ class Tally:
 
     def standardize(self) -> None:
         """End the first pass. The data counts as one more surrogate, as the null says."""
-        count, self._centre, squares = (
-            self.count.copy(),
-            self.mean.copy(),
-            self.squares.copy(),
-        )
+        count = self.count.copy()
+        self._centre = self.mean.copy()
+        squares = self.squares.copy()
         kernels.add_moments(self.observed, count, self._centre, squares)
         spread = np.sqrt(squares / np.maximum(count, 1))
         varies = spread > kernels.TIE * np.abs(self._centre)

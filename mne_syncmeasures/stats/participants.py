@@ -86,11 +86,9 @@ def group_permutation_test(
     >>> print(ms.group_permutation_test(plv(0.05), plv(0)).p_values.get_data()[0, 1])
     0.0078125
     """
-    paired, random, jobs = (
-        checks.flag(paired, "paired"),
-        checks.generator(rng),
-        Jobs.start(n_jobs),
-    )
+    paired = checks.flag(paired, "paired")
+    random = checks.generator(rng)
+    jobs = Jobs.start(n_jobs)
     sides = [_tables(cons, name) for name, cons in (("a", a), ("b", b)) if cons is not None]
     table, stack = aligned({name: t for side in sides for name, t in side.items()})
     table.require("group_permutation_test", allows="freqs lags times")

@@ -128,7 +128,7 @@ def make_surrogates(
     groups: Groups = None,
     max_iter: int = 100,
     picks: Picks = None,
-    reject_by_annotation: bool = True,
+    reject_by_annotation: bool | str = True,
     sfreq: float | None = None,
     verbose: Verbose = None,
 ) -> Iterator[Data]:
@@ -152,7 +152,7 @@ def make_surrogates(
     picks : str | list | slice | None
         The channels to randomize. None takes the good data channels. The others, such
         as stim channels, stay as they are.
-    reject_by_annotation : bool
+    reject_by_annotation : bool | 'picked'
         Whether to treat the good spans of a Raw separately, and leave the rest as it is.
     sfreq : float | None
         Not needed, since no kind depends on the sampling rate.
@@ -207,10 +207,8 @@ def make_surrogates(
     True
     """
     checks.choice(surrogate, "surrogate", list(HYPOTHESES))
-    n_surrogates, random = (
-        checks.count(n_surrogates, "n_surrogates"),
-        checks.generator(rng),
-    )
+    n_surrogates = checks.count(n_surrogates, "n_surrogates")
+    random = checks.generator(rng)
     if isinstance(data, mne.io.BaseRaw | mne.BaseEpochs):
         with mne.use_log_level("error"):
             data = data.copy().load_data()

@@ -158,12 +158,10 @@ def _draw_summary(
     significant: Table | None,
     test: SurrogateTest | None,
 ) -> None:
-    (x,), values, name, kind = (
-        table.axes.values(),
-        _both_ways(table, pairs),
-        "Mean",
-        table.kind,
-    )
+    (x,) = table.axes.values()
+    values = _both_ways(table, pairs)
+    name = "Mean"
+    kind = table.kind
     if kind.symmetry == "antisymmetric":
         name, kind = "Mean size", replace(kind, scale="unsigned")
     (line,) = ax.plot(x, mean(values, 0, kind), label=f"{name} of {pairs.shape[1]} pairs")
