@@ -1,7 +1,7 @@
 """Threads, long recordings, growth, start-up and the kernels' throughput.
 
 Pass the names of sections to run only those. "long" writes a temporary file of 2.3 GB.
-"many_epochs" takes a quarter of an hour, and "release" compares with the package in the
+"many_epochs" takes several minutes, and "release" compares with the package in the
 folder that MNE_SYNCMEASURES_RELEASE names, so those two run only if named. Pass --avx2 to
 run without AVX-512.
 """
@@ -83,6 +83,35 @@ def surrogates():
     )
 
 
+def beside_t():
+    header("work", "epochs × channels × samples", "one T", "the work", "ratio")
+    near = partial(ms.ensemble_synchronization, max_lag=13 / SFREQ)
+    pair, three = dict(indices=([0], [1])), dict(method=["T", "chance", "excess"])
+    for name, shape, n_codes, one, other in [
+        ("T, chance and excess, ±50 lags", (40, 16, 350), 1, T, partial(T, **three)),
+        ("the same, ±13 lags", (80, 30, 141), 1, near, partial(near, **three)),
+        ("the same, two event codes", (80, 30, 141), 2, near, partial(near, **three)),
+        (
+            "199 label permutations, one pair, ±13 lags",
+            (80, 2, 141),
+            2,
+            partial(near, **pair),
+            lambda x: ms.condition_test(near, x, ["1", "2"], rng=0, **pair),
+        ),
+    ]:
+        trials = np.arange(shape[0])
+        events = np.c_[1000 * trials, 0 * trials, 1 + trials % n_codes]
+        info = mne.create_info(shape[1], SFREQ, "eeg")
+        epochs = mne.EpochsArray(signals(*shape), info, events)
+        (con, a), (result, b) = (timed(partial(run, epochs)) for run in (one, other))
+        if isinstance(result, list):
+            np.testing.assert_array_equal(con.get_data(), result[0].get_data())
+        else:
+            first, second = (one(epochs[code]).get_data() for code in "12")
+            np.testing.assert_allclose(result.observed.get_data(), first - second, 0, 1e-12)
+        row(name, size(shape), duration(a), duration(b), f"{b / a:.2f}×")
+
+
 def _alone(measure, load, warm):
     measure(warm())
     data = load()
@@ -121,9 +150,9 @@ def whole_head():
 def many_epochs():
     header("work", "time", "working memory", "result")
     shape = 500, 64, 250
-    seconds, memory, result = on_array(partial(T, max_lag=13 / SFREQ), shape)
+    seconds, memory, result = on_array(partial(T, max_lag=13 / SFREQ, n_jobs=2), shape)
     row(
-        f"T, {size(shape)}, ±13 lags",
+        f"T, {size(shape)}, ±13 lags, n_jobs=2",
         duration(seconds),
         f"{memory:.0f} MB",
         f"{result:.0f} MB",
@@ -426,7 +455,8 @@ def kernels():
 if __name__ == "__main__":
     choose_instructions()
     print(machine())
-    sections = [threads, surrogates, whole_head, long, growth, start_up, stopping, kernels]
+    sections = [threads, surrogates, beside_t, whole_head, long, growth]
+    sections += [start_up, stopping, kernels]
     for section in [*sections, many_epochs, release]:
         if section.__name__ in sys.argv[1:] if sys.argv[1:] else section in sections:
             section()

@@ -126,7 +126,8 @@ def _confirmed(steps: Array, rows: Array, level: float, are_certain: bool) -> Ar
     is_unanimous = level >= 1e-3 and n_good == len(each) > 0
     if not (are_certain or is_unanimous or by_chance < level):
         return rows[:0]
-    if n_good >= 0.9 * len(each):
+    # A filter's edge blurs short overlaps, and to miss one is worse than to add one.
+    if n_good >= 0.75 * len(each):
         return rows
     # The onsets hold for some epochs only, as for two runs that both count from 0.
     fits = [(m := _mismatches(steps, *row))[0] <= 0.25 * np.median(m[1:]) for row in rows]

@@ -20,7 +20,7 @@ from ..results.table import Kind
 from . import _ensemble
 from . import _traps as traps
 from ._ensemble import Ensemble, Search
-from ._smoothing import smooth_in_place
+from ._smoothing import box_width, smooth_in_place
 
 _KINDS = {
     "T": Kind("T", "T", "directed"),
@@ -152,11 +152,7 @@ def ensemble_synchronization(
             f"T takes epochs of at most {kernels.MAX_VECTORS} delay vectors. Decimate "
             "them, or narrow tmin and tmax."
         )
-    width = (
-        1 if smooth is None else request.source.duration(smooth, "smooth", 0) // 2 * 2 + 1
-    )
-    if width > request.stop - request.start:
-        raise ValueError(f"smooth={smooth} is longer than the epochs. It is in seconds.")
+    width = box_width(request, smooth)
     n_std = checks.number(n_std, "n_std", least=0)
     axes = Axes(lags=request.lags(max_lag), resolved_by="T", extent=(dim - 1) * delay)
     reason = f"dim={dim}, delay={delay}" + (" and max_lag" if axes.max_lag else "")
