@@ -24,12 +24,15 @@ doc: $(VENV)/has-doc
 
 bench: $(VENV)/has-bench
 	$(BIN)/python benchmarks/peers.py $(ONLY)
+	$(if $(ONLY),,$(BIN)/python benchmarks/methods.py)
 
 scale: $(VENV)/has-core
 	$(BIN)/python benchmarks/scale.py $(ONLY)
 
 calibration: $(VENV)/has-core
 	$(BIN)/python benchmarks/calibration.py 400 $(ONLY)
+	$(BIN)/python benchmarks/calibration_eeg.py 200 $(ONLY)
+	$(BIN)/python benchmarks/calibration_methods.py 200 $(ONLY)
 
 test-oldest:
 	PYTHON=$(PYTHON) bash .ci/oldest

@@ -35,7 +35,9 @@ def couples_apart(reader: Reader, jobs: Jobs) -> Array | None:
     return apart
 
 
-def check_sizes(x: Array, seeds: Array, search: Search, reader: Reader, jobs: Jobs) -> None:
+def check_sizes(
+    x: Array, seeds: Array, search: Search, demeaned: bool, reader: Reader, jobs: Jobs
+) -> None:
     """Warn of epochs that set the radii, judged by the radii of a few delay vectors."""
     large, names, widest = np.zeros(x.shape[1], bool), [], 1.0
     # Among a handful of epochs, each one sets the radii.
@@ -56,7 +58,8 @@ def check_sizes(x: Array, seeds: Array, search: Search, reader: Reader, jobs: Jo
             f"Epochs {checks.listing(reader.samples.numbers[large].tolist())} are so "
             f"large, or so far off the others, in {checks.listing(names, 4)} that they "
             f"widen T's radii by up to {widest - 1:.0%}, which raises T at all times. Drop "
-            "them (see the reject option of mne.Epochs), or for drifts pass demean=True."
+            "them, with Epochs.drop or a lower reject limit"
+            + ("." if demeaned else ", or for drifts pass demean=True.")
         )
 
 

@@ -195,7 +195,7 @@ class _T(Direct[_Trials]):
     def tuned(self, reader: Reader, pairs: Pairs, jobs: Jobs) -> Self:
         apart = traps.couples_apart(reader, jobs)
         x = self._prepared(reader(reader.layout.blocks[0]))
-        traps.check_sizes(x, np.unique(pairs.seeds), self.search, reader, jobs)
+        traps.check_sizes(x, np.unique(pairs.seeds), self.search, self.demean, reader, jobs)
         return replace(self, apart=apart)
 
     def _prepared(self, x: Array) -> Array:

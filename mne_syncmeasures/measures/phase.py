@@ -19,11 +19,14 @@ from .._pipeline.request import Request
 from .._pipeline.sharing import Sharing
 from .._pipeline.traits import Footprint, Null, Scope
 from .._typing import Array, Data, Frequencies, Indices, Methods, Picks, Seed, Verbose
+from ..results.amounts import DEBIASED
 from ._event_finder import Height
 from ._phase_statistics import KINDS, Forms, Statistics
 from ._phases import PhaseEstimator, PhaseOptions, Wavelet, phase_traits
 
 _Choice = tuple[Array | None, Array | None]
+#: Above this, the bias of PPC is over a tenth of its scatter.
+_FEW = 0.16
 _NO_MISMATCH = (
     "Each channel's frequency is the same in its surrogates, so they say nothing about a "
     "mismatch. Test method='plv' instead."
@@ -276,6 +279,16 @@ class _OverEpochs(PhaseEstimator[_Trials, Values], Direct[_Trials]):
                 "their phases share no samples, so chance alone gives higher values. Use "
                 "surrogate_test, or pass the result itself to rayleigh_threshold."
             )
+        debiased = [k.label for k in self.traits.kinds if k.method in DEBIASED]
+        if debiased and reader.groups is not None:
+            sizes = np.bincount(reader.groups)[reader.groups]
+            # The residuals of m trials correlate by -1 / (m - 1), which locks their phases.
+            if len(set(reader.groups)) > 1 and np.mean(1 / (sizes - 1)) > _FEW:
+                jobs.warn(
+                    f"With as few as {sizes.min()} trials in an event code, "
+                    f"subtract_evoked lifts {debiased[0]} above 0 without any coupling. "
+                    "Join codes with mne.epochs.combine_event_ids until each has about 8."
+                )
         return self
 
     def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[_Trials]:

@@ -7,7 +7,8 @@ import numpy as np
 
 from .. import _checks as checks
 from .._typing import Array, Container, Result
-from .matching import aligned, amount, n_recordings, unpack_all, warn_of_counts
+from .amounts import trials, typical, warn_of_amounts
+from .matching import aligned, n_recordings, unpack_all
 from .reducing import mean, wrap
 from .table import Kind, unpack
 
@@ -65,13 +66,14 @@ def combine_connectivity(
         raise ValueError(
             "A fraction of an angle is ambiguous. For a mean, use grand_average."
         )
-    if factors.min() < 0:
-        kind, amounts = difference_kind(kind), np.array(list(map(amount, tables.values())))
-        warn_of_counts(
-            table, *(amounts[side].tolist() for side in (factors > 0, factors < 0))
-        )
-    values = wrap(values) if kind.scale == "angle" else values
     attrs = table.attrs | {"weights": " ".join(f"{factor:g}" for factor in factors)}
+    if factors.min() < 0:
+        kind, each = difference_kind(kind), list(zip(tables.values(), np.sign(factors)))
+        sides = [[t for t, own in each if own == sign] for sign in (1, -1)]
+        warn_of_amounts(*sides)
+        if all(counts := [typical(list(map(trials, side))) for side in sides]):
+            attrs["n_epochs_compared"] = counts
+    values = wrap(values) if kind.scale == "angle" else values
     return replace(table, values=values, kind=kind, attrs=attrs).pack()
 
 

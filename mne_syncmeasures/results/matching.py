@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import _checks as checks
 from .._typing import Array, Container
+from .amounts import trials, typical
 from .rows import all_pairs
 from .table import Table, unpack
 
@@ -26,18 +26,8 @@ _STEPS = {
     "weights": "weights",
     "conditions": "conditions",
 }
-_INFORMATION = ("mutual_information", "transfer_entropy")
-_BY_PPC = "phase_synchronization with method='ppc' and over='epochs'"
-_BY_WPLI = "phase_synchronization with method='wpli2_debiased' and over='epochs'"
-#: The methods that rise with fewer trials when they pool them, and what does not.
-_UNBIASED = {
-    **dict.fromkeys(["plv", "entropy", "conditional", "coh", "msc", "var_coh"], _BY_PPC),
-    **dict.fromkeys(["pli", "wpli", "ciplv"], _BY_WPLI),
-    **dict.fromkeys(["partial_coh", "partial_msc", "granger", "gc", "h2"], ""),
-    **dict.fromkeys(["pdc", "gpdc", "dtf", "ddtf"], ""),
-    **dict.fromkeys(_INFORMATION, "estimator='ksg'"),
-}
-_UNEQUAL = 1.2
+#: Methods whose past is counted in samples, like a delay vector.
+_BY_SAMPLE = {"granger", "gc", "pdc", "gpdc", "dtf", "ddtf", "var_coh", "transfer_entropy"}
 
 
 def unpack_all(cons: Sequence[Container], name: str, least: int = 1) -> dict[str, Table]:
@@ -75,6 +65,8 @@ def aligned(tables: dict[str, Table]) -> tuple[Table, Array]:
         out[has] = table.take(*back[pairs[:, has]])
     attrs = first.derived(stack[0]).attrs
     attrs["n_epochs_used"] = sum(t.attrs.get("n_epochs_used") or 0 for t in tables.values())
+    if n := typical([trials(table) for table in tables.values()]):
+        attrs["n_per_recording"] = n
     return replace(first, values=stack[0], names=names, chosen=chosen, attrs=attrs), stack
 
 
@@ -103,7 +95,7 @@ def _difference(a: Table, b: Table) -> tuple[str, object, object] | None:
     automatic = [set(t.attrs.get("automatic", "order n_neighbors").split()) for t in (a, b)]
     free = _FREE | (automatic[0] & automatic[1])
     free |= {"max_lag"} if "at_lag" in a.attrs else set()
-    free -= {"sfreq"} if own.get("dim", 1) > 1 else set()
+    free -= {"sfreq"} if own.get("dim", 1) > 1 or a.kind.method in _BY_SAMPLE else set()
     free -= {"tmin", "tmax"} if is_t else set()
     for name in sorted((own.keys() | theirs.keys()) - free):
         x, y = own.get(name, False), theirs.get(name, False)
@@ -137,41 +129,3 @@ def _same(x: object, y: object, slack: float) -> bool:
     if isinstance(x, int | float) and isinstance(y, int | float):
         return abs(x - y) <= slack + 1e-6 * abs(x)
     return x == y
-
-
-def amount(table: Table) -> float | None:
-    """Return the trials or segments behind a value, if having fewer raises it."""
-    options, method = table.parameters, table.kind.method
-    pools = (
-        options.get("over", "time" if method in ("h2", *_INFORMATION) else "epochs")
-        == "epochs"
-    )
-    pools &= options.get("estimator") != "ksg"
-    if method not in _UNBIASED or not pools or table.kind.scale != "unsigned":
-        return None
-    n = table.attrs.get("n_segments") or table.attrs.get("n_epochs_used")
-    is_count = options.get("average", True) and isinstance(n, int | np.integer)
-    return float(n or 0) if is_count else None
-
-
-def warn_of_counts(
-    table: Table, a: Sequence[float | None], b: Sequence[float | None]
-) -> None:
-    """Warn if the two sides of a comparison are biased by different amounts."""
-    known = [[1 / n for n in side if n] for side in (a, b)]
-    if not all(known):
-        return
-    n_a, n_b = (1 / np.mean(side) for side in known)
-    if max(n_a / n_b, n_b / n_a) >= _UNEQUAL:
-        better, unit = _UNBIASED[table.kind.method], "trials"
-        unit = "segments" if "n_per_seg" in table.parameters else unit
-        checks.warn(
-            f"{table.kind.label} is higher with fewer {unit}, and {n_a:.0f} are compared "
-            f"with {n_b:.0f}, so the difference is biased. "
-            + (
-                f"Use {better}, which has no such bias, or equalize"
-                if better
-                else "Equalize"
-            )
-            + " the counts (see Epochs.equalize_event_counts)."
-        )

@@ -47,7 +47,8 @@ class SurrogateTest:
         With ``correction='cluster'``, a row for each cluster, the largest first: its
         ``p``, ``sign``, ``sum`` of z, ``n_cells`` and ``pairs``, and its extent as
         ``tmin``, ``tmax``, ``lag_min``, ``lag_max``, ``fmin`` and ``fmax``. Each cell
-        has its cluster's p-value, and 1 outside.
+        has its cluster's p-value, and 1 outside. The z of the sum counts the data as one
+        more surrogate, so it is smaller than ``z_scores``.
     cluster_numbers : mne_connectivity.Connectivity | None
         Each cell's row in ``clusters``, or -1.
     """

@@ -16,8 +16,8 @@ from .._pipeline.run import Run
 from .._pipeline.sharing import independent
 from .._pipeline.source import Samples, Source
 from .._typing import Array, Data, Seed, Verbose
+from ..results.amounts import amount, warn_of_counts
 from ..results.combining import difference_kind
-from ..results.matching import amount, warn_of_counts
 from ..results.table import Kind, Table
 from ..results.tested import SurrogateTest
 from .clusters import Adjacency
@@ -135,7 +135,7 @@ def condition_test(
         plain = plan.tables(traits.kinds, values, jobs)
         for table in [table for table in plain if amount(table)][:1]:
             each = (amount(table) or 0) / len(kept)
-            warn_of_counts(table, *([each * count] for count in counts))
+            warn_of_counts(table, *(each * count for count in counts))
         about = {"conditions": names, "n_epochs_compared": counts}
         tables = (table.derived(table.values) for table in plan.tables(kinds, values, jobs))
         return [replace(table, attrs=table.attrs | about) for table in tables]

@@ -9,7 +9,8 @@ from scipy.stats import wilcoxon
 
 from .. import _checks as checks
 from .._typing import Array, Container, Result
-from ..results.matching import aligned, amount, n_recordings, unpack_all, warn_of_counts
+from ..results.amounts import warn_of_amounts
+from ..results.matching import aligned, n_recordings, unpack_all
 from ..results.tested import SurrogateTest
 from .corrections import control_fdr
 from .family import p_value_kind
@@ -86,7 +87,7 @@ def group_test(
         unpack_all(surrogates, "surrogates"),
     )
     first, stack = aligned(sides[0] | sides[1])
-    warn_of_counts(first, *([amount(table) for table in side.values()] for side in sides))
+    warn_of_amounts(*(list(side.values()) for side in sides))
     tail, kind = resolve_tail(tail, first.kind), first.kind
     differences = np.subtract(*np.split(stack, 2))
     has = (~np.isnan(differences)).reshape(*differences.shape[:2], -1).any(axis=2)

@@ -12,8 +12,9 @@ from .._pipeline.estimator import Values
 from .._pipeline.jobs import Jobs
 from .._pipeline.measure import public
 from .._typing import Array, Container, Seed, Verbose
+from ..results.amounts import DEBIASED, RISING, short_tail, warn_of_amounts
 from ..results.combining import difference_kind
-from ..results.matching import aligned, amount, n_recordings, unpack_all, warn_of_counts
+from ..results.matching import aligned, n_recordings, unpack_all
 from ..results.table import Kind, Table, unpack
 from ..results.tested import SurrogateTest
 from .clusters import Adjacency
@@ -21,7 +22,7 @@ from .engine import Rule, Scheme, Statistic, documented, run_test
 
 _MOST = 2**20
 #: Unsigned methods that are 0 on average without coupling, when taken over epochs.
-_CENTRED = ("excess", "ppc", "wpli2_debiased")
+_CENTRED = ("excess", *DEBIASED)
 
 
 @public
@@ -71,11 +72,13 @@ def group_permutation_test(
     Notes
     -----
     There is a warning if a method that rises with fewer trials is compared between counts
-    that differ by a fifth or more.
+    or spans that differ by a fifth or more.
 
-    **Limitations.** With n paired participants no two-sided p-value is below
-    :math:`2^{1 - n}`. Independent groups of unequal size also differ for this test if
-    only their spread does.
+    **Limitations.** Skewed effects are too often significant on the side of their short
+    tail: PPC against 0 or between unequal trial counts, and a value minus its null. There
+    is a warning if that side has a significant value. With n paired participants no
+    two-sided p-value is below :math:`2^{1 - n}`. Independent groups of unequal size also
+    differ for this test if only their spread does.
 
     Examples
     --------
@@ -104,8 +107,9 @@ def group_permutation_test(
     kind = difference_kind(kind) if sides[1:] else kind
     rule = Rule(correction, "two-sided" if tail is None else tail, threshold, adjacency)
     rule.check(Statistic(), [kind], table.names)
-    if len(sides) == 2:
-        warn_of_counts(table, *([amount(t) for t in side.values()] for side in sides))
+    first, second = (list(side.values()) for side in [*sides, {}][:2])
+    if second:
+        warn_of_amounts(first, second)
         stack = stack[:n_first] - stack[n_first:] if paired else stack
     attrs = table.attrs | {"n_recordings": n_recordings(stack).tolist()}
     for side in (stack,) if paired else np.split(stack, [n_first]):
@@ -121,7 +125,19 @@ def group_permutation_test(
         return [replace(table, values=values[0], kind=kind, attrs=attrs)]
 
     cohort = _Cohort(np.nan_to_num(stack), ~np.isnan(stack))
-    return run_test(cohort, [kind], label, Statistic(), scheme, rule, jobs)[0]
+    test = run_test(cohort, [kind], label, Statistic(), scheme, rule, jobs)[0]
+    _check_skew(test, *short_tail(first, second))
+    return test
+
+
+def _check_skew(test: SurrogateTest, sign: int, way_out: str) -> None:
+    doubtful = sign * test.observed.get_data() > 0
+    if (test.p_values.get_data()[doubtful] <= 0.05).any():
+        checks.warn(
+            f"Do not trust the significant values {'above' if sign > 0 else 'below'} 0: "
+            "these effects are skewed, so that chance alone gives such a result in up to "
+            f"a quarter of all studies. {way_out}"
+        )
 
 
 def _tables(results: Sequence[Container | SurrogateTest], name: str) -> dict[str, Table]:
@@ -131,7 +147,8 @@ def _tables(results: Sequence[Container | SurrogateTest], name: str) -> dict[str
         table = unpack(result.observed)
         kind = replace(table.kind, label=f"{table.kind.label} minus null", scale="signed")
         values = table.values - unpack(result.null_mean).values
-        return replace(table, values=values, kind=kind).pack()
+        skewed = {"skewed": 1} if table.kind.scale == "unsigned" else {}
+        return replace(table, values=values, kind=kind, attrs=table.attrs | skewed).pack()
 
     is_list = isinstance(results, Sequence)
     return unpack_all([effect(result) for result in results] if is_list else [], name, 2)
@@ -142,7 +159,8 @@ def _check_one_sample(table: Table, stack: Array, paired: bool) -> None:
         raise ValueError("paired=False compares two groups. Pass the other one as b.")
     kind, options = table.kind, table.parameters
     is_centred = kind.method in _CENTRED and options.get("over", "epochs") == "epochs"
-    if options and kind.scale == "unsigned" and not (is_centred or (stack < 0).any()):
+    is_known = options or kind.method in RISING
+    if is_known and kind.scale == "unsigned" and not (is_centred or (stack < 0).any()):
         raise ValueError(
             f"{kind.label} is above 0 without any coupling, so a test against 0 says "
             "nothing. Pass a second condition as b, the change from a baseline (see "

@@ -96,7 +96,7 @@ def plot_clusters(
             _draw_extent(row[0], z, mean(values, 0, z.kind), inside.any(axis=0))
         if len(z.names) > 1:
             sums = np.abs(np.where(inside, values, 0).reshape(len(values), -1).sum(axis=1))
-            order, kind = np.argsort(sums), Kind("", "Sum of |z| in the cluster")
+            order, kind = np.argsort(sums), Kind("", "Sum of |z_scores| in the cluster")
             links = Links(
                 pairs[0, order], pairs[1, order], sums[order], kind, has_direction(z)
             )

@@ -70,7 +70,8 @@ def plot_topomap(
     direction : 'out' | 'in'
         ``'out'`` takes the row, ``[seed, :]``, and ``'in'`` the column.
     times : float | list of float | None
-        The times in seconds, with a map for each. None draws the mean over time.
+        The times in seconds, with a map for each. None draws the mean over time, with a
+        ring where any time is significant.
     ch_type : str | None
         The type of channel to draw. None takes that of the seed or of the first node.
         The two gradiometers at one place are averaged.

@@ -1,9 +1,12 @@
 """Results across recordings, and the tests of groups."""
 
+from functools import partial
+
 import mne
 import numpy as np
 import pytest
 from helpers import SFREQ, as_mne, assert_same, dense, driven, noise
+from mne_connectivity import Connectivity
 from scipy import stats
 
 import mne_syncmeasures as ms
@@ -174,6 +177,7 @@ def test_tests_stand_for_their_excess_over_the_null():
         ms.group_permutation_test(tests[:5])
 
 
+@pytest.mark.filterwarnings("ignore:.*effects are skewed")
 @pytest.mark.parametrize("method, better", [("plv", "ppc"), ("wpli", "wpli2_debiased")])
 def test_unequal_counts_warn_and_name_the_unbiased_method(method, better):
     def results(n, method, over="epochs"):
@@ -217,3 +221,67 @@ def test_the_cueing_study_finds_nothing_with_random_labels(data_dir):
         assert not ms.group_permutation_test(*zip(*results[method])).significant().any()
     with pytest.warns(RuntimeWarning, match="ppc"):
         assert ms.group_permutation_test(*zip(*results["plv"])).significant().any()
+
+
+def ppcs(n_epochs, seed, n=12, **options):
+    """Return the PPC over epochs of participants who have only noise."""
+    options = dict(method="ppc", over="epochs", sfreq=SFREQ) | options
+    each = (noise(n_epochs, 2, 40, seed=seed + i) for i in range(n))
+    return [ms.phase_synchronization(x, **options) for x in each]
+
+
+def test_a_significant_value_on_the_short_tail_warns():
+    few, many = ppcs(8, 0), ppcs(64, 100)
+    differences = [ms.combine_connectivity(both, [1, -1]) for both in zip(few, many)]
+    test = partial(ms.group_permutation_test, correction=None, n_permutations=199, rng=0)
+    for sides, text in [
+        ((few, many), "below 0.*8 trials are compared with 64"),
+        ((many, few), "above 0.*64 trials are compared with 8"),
+        ((differences,), "below 0.*8 trials are compared with 64"),
+        ((few,), "below 0.*tail='upper'"),
+    ]:
+        with pytest.warns(RuntimeWarning, match=text):
+            test(*sides)
+    test(few, tail="upper")
+    test(few, ppcs(8, 200))
+
+
+def test_removing_the_evoked_response_of_few_trials_warns_for_ppc():
+    events = np.c_[np.arange(16), np.zeros(16, int), 1 + np.arange(16) % 8]
+    epochs = as_mne(noise(16, 2, 4000), events=events)
+    with pytest.warns(RuntimeWarning, match="as few as 2 trials"):
+        con = ms.phase_synchronization(
+            epochs, method="ppc", over="epochs", subtract_evoked=True
+        )
+    # Each trial has one mirror image, with the same phase difference.
+    assert con.get_data()[0, 1].mean() == pytest.approx(1 / 15, abs=0.01)
+
+
+def test_spans_of_unequal_length_warn():
+    plv = partial(ms.phase_synchronization, noise(5, 2, 300), sfreq=SFREQ)
+    with pytest.warns(RuntimeWarning, match="0.3 s are compared with 1.2 s"):
+        ms.combine_connectivity([plv(tmax=0.3), plv(tmin=1, tmax=2.2)], [1, -1])
+    ms.combine_connectivity([plv(tmax=1.2), plv(tmin=1, tmax=2.2)], [1, -1])
+
+
+def test_grand_averages_are_compared_by_the_trials_of_a_recording():
+    def average(n_epochs, n):
+        return ms.grand_average(ppcs(n_epochs, 0, n, method="plv"))
+
+    with pytest.warns(RuntimeWarning, match="5 are compared with 20"):
+        ms.combine_connectivity([average(5, 8), average(20, 2)], [1, -1])
+    ms.combine_connectivity([average(10, 2), average(10, 8)], [1, -1])
+
+
+def test_models_at_different_rates_are_not_combined():
+    x = driven(4, 2, 200)
+    cons = [ms.granger_causality(x, order=2, sfreq=rate) for rate in (100, 200)]
+    with pytest.raises(ValueError, match="sfreq"):
+        ms.grand_average(cons)
+
+
+def test_a_plv_of_mne_connectivity_is_not_tested_against_zero():
+    values = np.random.default_rng(0).uniform(size=(8, 4))
+    cons = [Connectivity(v, 2, names=["A", "B"], method="plv") for v in values]
+    with pytest.raises(ValueError, match="above 0 without any coupling"):
+        ms.group_permutation_test(cons)
