@@ -1,14 +1,22 @@
-"""Summaries of raw samples."""
+"""Summaries of raw samples.
+
+Every measure waits for these to compile, and a kernel that allocates takes longer to.
+"""
 
 import numpy as np
 
-from .jit import Array, inline, kernel, summing_kernel
+from .jit import Array, filling_kernel, part, summing_kernel
 
 
-@summing_kernel
 def moments(x: Array) -> tuple[Array, Array]:
     """Return each row's mean and sum of squared deviations; NaN if not finite."""
     means, squares = np.empty(len(x)), np.empty(len(x))
+    _moments(x, means, squares)
+    return means, squares
+
+
+@summing_kernel
+def _moments(x: Array, means: Array, squares: Array) -> None:
     for row in range(len(x)):
         values, total, square = x[row], 0.0, 0.0
         for t in range(values.size):
@@ -17,10 +25,9 @@ def moments(x: Array) -> tuple[Array, Array]:
         for t in range(values.size):
             square += (values[t] - mean) ** 2
         means[row], squares[row] = mean, square
-    return means, squares
 
 
-@inline
+@part
 def _is_constant(values: Array, start: int, stop: int, tolerance: float) -> bool:
     t = start
     while t < stop and abs(values[t] - values[start]) <= tolerance:
@@ -28,19 +35,23 @@ def _is_constant(values: Array, start: int, stop: int, tolerance: float) -> bool
     return t == stop
 
 
-@summing_kernel
 def is_flat(x: Array, start: int, stop: int, tolerance: Array) -> Array:
     """Tell for each channel whether it is constant in any epoch, from start to stop."""
-    flat = np.zeros(len(x), np.bool_)
+    flat = np.zeros(len(x), bool)
+    _find_flat(x, start, stop, tolerance, flat)
+    return flat
+
+
+@filling_kernel
+def _find_flat(x: Array, start: int, stop: int, tolerance: Array, flat: Array) -> None:
     for channel in range(len(x)):
         for epoch in range(x.shape[1]):
             flat[channel] |= _is_constant(
                 x[channel, epoch], start, stop, tolerance[channel]
             )
-    return flat
 
 
-@summing_kernel
+@filling_kernel
 def has_dropout(x: Array, start: int, stop: int, tolerance: Array) -> bool:
     """Tell whether two channels are constant together for a twentieth of the range."""
     size = max(32, (stop - start) // 20)
@@ -56,7 +67,7 @@ def has_dropout(x: Array, start: int, stop: int, tolerance: Array) -> bool:
     return False
 
 
-@kernel
+@filling_kernel
 def follow_runs(
     x: Array,
     start: int,
