@@ -29,6 +29,7 @@ def coded(x, codes, **options):
 
 
 @each(takes="subtract_evoked")
+@pytest.mark.filterwarnings("ignore:With as few as . trials")
 def test_the_evoked_response_is_removed_within_each_event_code(case):
     x, codes = driven(8, 3, 120), np.array([1, 2, 2, 1, 2, 2, 1, 2])
     on = "by_event" if case.takes("reg") and not case.takes("taper") else True

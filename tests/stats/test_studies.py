@@ -71,6 +71,7 @@ def test_the_conditions_null_equals_the_measure_on_permuted_labels(case):
         (ms.event_synchronization, dict(cumulative=True, order=1, height=0.5)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:With as few as . trials")
 def test_conditions_by_a_query_with_every_shape_of_result(measure, options):
     metadata = pd.DataFrame({"rt": np.arange(10) * 7 % 10})
     epochs, queries = as_mne(driven(10, 3, 100), metadata=metadata), ("rt < 4", "rt > 4")
