@@ -71,7 +71,8 @@ plt.show()
 # The PLV is higher for invalid targets, even before they appear, and just as much with
 # random labels. A mean of 17 random phases is simply longer than a mean of 65. The test
 # warns of that, and names the remedy: the pairwise phase consistency, PPC, has no such
-# bias. It finds nothing with either kind of label.
+# bias. It finds nothing with either kind of label. It is skewed, though, so had it found
+# the rarer condition lower, the test would have asked for equal counts.
 #
 # What can fool you
 # -----------------

@@ -5,7 +5,7 @@ import os
 import shutil
 import uuid
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, BinaryIO
 
 import h5netcdf
 import xarray as xr
@@ -16,27 +16,41 @@ if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
 
 
-class _Patient(io.FileIO):
-    """Keeps a failure to itself: HDF5 cannot close after one, and may crash later."""
+class _Patient:
+    """A file that goes on in memory if the disk fails.
 
-    failure: OSError | None = None
+    HDF5 cannot close a file after a failed write, and then crashes later.
+    """
+
+    def __init__(self, file: BinaryIO) -> None:
+        self.file = file
+        self.failure: OSError | None = None
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self.file, name)
+
+    def _fail(self, error: OSError) -> None:
+        position = self.file.tell()
+        self.file.seek(0)
+        self.file, self.failure = io.BytesIO(self.file.read()), error
+        self.file.seek(position)
 
     def write(self, data: "ReadableBuffer", /) -> int:
         rest = memoryview(data).cast("B")
         size = len(rest)
-        try:
-            while rest and not self.failure:
-                rest = rest[super().write(rest) :]
-        except OSError as error:
-            self.failure = error
+        while rest:
+            try:
+                rest = rest[self.file.write(rest) :]
+            except OSError as error:
+                self._fail(error)
         return size
 
-    def truncate(self, size: int | None = None, /) -> int:
+    def truncate(self, size: int, /) -> int:
         try:
-            return super().truncate(size)
+            return self.file.truncate(size)
         except OSError as error:
-            self.failure = self.failure or error
-            return size or 0
+            self._fail(error)
+            return self.file.truncate(size)
 
 
 def write_whole(dataset: xr.Dataset, fname: FileName, overwrite: bool) -> None:
@@ -50,7 +64,8 @@ def write_whole(dataset: xr.Dataset, fname: FileName, overwrite: bool) -> None:
     is_stock = "format_version" not in dataset.attrs
     partial = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        with _Patient(partial, "x+") as file:
+        with partial.open("xb+", buffering=0) as disk:
+            file = _Patient(disk)
             try:
                 with h5netcdf.File(file, "w", invalid_netcdf=is_stock) as target:
                     dataset.dump_to_store(xr.backends.H5NetCDFStore(target, mode="w"))
@@ -58,7 +73,7 @@ def write_whole(dataset: xr.Dataset, fname: FileName, overwrite: bool) -> None:
                 if file.failure:
                     reason = f"{file.failure.strerror}. Nothing was saved or replaced"
                     raise OSError(file.failure.errno, reason, str(path))
-            os.fsync(file.fileno())
+            os.fsync(disk.fileno())
         if path.exists():
             shutil.copymode(path, partial)
         os.replace(partial, path)
