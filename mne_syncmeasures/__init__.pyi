@@ -1,95 +1,56 @@
-from . import datasets, simulation, viz
-from .measures.cluster import SynchronizationCluster, synchronization_cluster
-from .measures.coherence import coherence, partial_coherence
-from .measures.correlation import cross_correlation, direction_index, nonlinear_correlation
-from .measures.embedding import Embedding, estimate_embedding
-from .measures.ensemble import ensemble_synchronization
-from .measures.event_lags import event_lags
-from .measures.events import detect_events, event_synchronization
-from .measures.granger import granger_causality
-from .measures.information import multi_information, mutual_information, transfer_entropy
-from .measures.interdependence import nonlinear_interdependence
-from .measures.likelihood import synchronization_likelihood
-from .measures.mean_field import mean_field
-from .measures.online import OnlineEventSynchronization
-from .measures.order import OrderSelection, select_order
-from .measures.phase import phase_synchronization
-from .measures.phase_dynamics import phase_delay, phase_directionality
-from .measures.prediction import mutual_prediction
-from .measures.var import var_connectivity
-from .results.combining import average_epochs, combine_connectivity, grand_average
-from .results.converting import to_data_frame, to_evoked
-from .results.reducing import (
-    apply_baseline,
-    average_over,
-    average_regions,
-    peak_lag,
-)
-from .results.saving import read_connectivity, save_connectivity
-from .results.tested import SurrogateTest, at_lag, read_test
-from .results.time_lag import TimeLagConnectivity
-from .stats.baseline import baseline_test
-from .stats.conditions import condition_test
-from .stats.group import group_test
-from .stats.participants import group_permutation_test
-from .stats.surrogates import make_surrogates
-from .stats.testing import surrogate_test
-from .stats.thresholds import coherence_threshold, rayleigh_threshold
+from . import datasets as datasets
+from . import simulation as simulation
+from . import viz as viz
+from .measures.cluster import SynchronizationCluster as SynchronizationCluster
+from .measures.cluster import synchronization_cluster as synchronization_cluster
+from .measures.coherence import coherence as coherence
+from .measures.coherence import partial_coherence as partial_coherence
+from .measures.correlation import cross_correlation as cross_correlation
+from .measures.correlation import direction_index as direction_index
+from .measures.correlation import nonlinear_correlation as nonlinear_correlation
+from .measures.embedding import Embedding as Embedding
+from .measures.embedding import estimate_embedding as estimate_embedding
+from .measures.ensemble import ensemble_synchronization as ensemble_synchronization
+from .measures.event_lags import event_lags as event_lags
+from .measures.events import detect_events as detect_events
+from .measures.events import event_synchronization as event_synchronization
+from .measures.granger import granger_causality as granger_causality
+from .measures.information import multi_information as multi_information
+from .measures.information import mutual_information as mutual_information
+from .measures.information import transfer_entropy as transfer_entropy
+from .measures.interdependence import nonlinear_interdependence as nonlinear_interdependence
+from .measures.likelihood import synchronization_likelihood as synchronization_likelihood
+from .measures.mean_field import mean_field as mean_field
+from .measures.online import OnlineEventSynchronization as OnlineEventSynchronization
+from .measures.order import OrderSelection as OrderSelection
+from .measures.order import select_order as select_order
+from .measures.phase import phase_synchronization as phase_synchronization
+from .measures.phase_dynamics import phase_delay as phase_delay
+from .measures.phase_dynamics import phase_directionality as phase_directionality
+from .measures.prediction import mutual_prediction as mutual_prediction
+from .measures.var import var_connectivity as var_connectivity
+from .results.combining import average_epochs as average_epochs
+from .results.combining import combine_connectivity as combine_connectivity
+from .results.combining import grand_average as grand_average
+from .results.converting import to_data_frame as to_data_frame
+from .results.converting import to_evoked as to_evoked
+from .results.reducing import apply_baseline as apply_baseline
+from .results.reducing import average_over as average_over
+from .results.reducing import average_regions as average_regions
+from .results.reducing import peak_lag as peak_lag
+from .results.saving import read_connectivity as read_connectivity
+from .results.saving import save_connectivity as save_connectivity
+from .results.tested import SurrogateTest as SurrogateTest
+from .results.tested import at_lag as at_lag
+from .results.tested import read_test as read_test
+from .results.time_lag import TimeLagConnectivity as TimeLagConnectivity
+from .stats.baseline import baseline_test as baseline_test
+from .stats.conditions import condition_test as condition_test
+from .stats.group import group_test as group_test
+from .stats.participants import group_permutation_test as group_permutation_test
+from .stats.surrogates import make_surrogates as make_surrogates
+from .stats.testing import surrogate_test as surrogate_test
+from .stats.thresholds import coherence_threshold as coherence_threshold
+from .stats.thresholds import rayleigh_threshold as rayleigh_threshold
 
 __version__: str
-__all__ = [
-    "Embedding",
-    "OnlineEventSynchronization",
-    "OrderSelection",
-    "SurrogateTest",
-    "SynchronizationCluster",
-    "TimeLagConnectivity",
-    "apply_baseline",
-    "at_lag",
-    "average_epochs",
-    "average_over",
-    "average_regions",
-    "baseline_test",
-    "coherence",
-    "coherence_threshold",
-    "combine_connectivity",
-    "condition_test",
-    "cross_correlation",
-    "datasets",
-    "detect_events",
-    "direction_index",
-    "ensemble_synchronization",
-    "estimate_embedding",
-    "event_lags",
-    "event_synchronization",
-    "grand_average",
-    "granger_causality",
-    "group_permutation_test",
-    "group_test",
-    "make_surrogates",
-    "mean_field",
-    "multi_information",
-    "mutual_information",
-    "mutual_prediction",
-    "nonlinear_correlation",
-    "nonlinear_interdependence",
-    "partial_coherence",
-    "peak_lag",
-    "phase_delay",
-    "phase_directionality",
-    "phase_synchronization",
-    "rayleigh_threshold",
-    "read_connectivity",
-    "read_test",
-    "save_connectivity",
-    "select_order",
-    "simulation",
-    "surrogate_test",
-    "synchronization_cluster",
-    "synchronization_likelihood",
-    "to_data_frame",
-    "to_evoked",
-    "transfer_entropy",
-    "var_connectivity",
-    "viz",
-]

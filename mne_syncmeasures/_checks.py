@@ -170,9 +170,8 @@ def pairs(
             "indices must be (seeds, targets), such as ('Fz', ['Cz', 'Pz']), got "
             f"{indices!r}."
         )
-    if isinstance(indices, list) and all(
-        isinstance(s, tuple) and len(s) == 2 for s in indices
-    ):
+    is_list = isinstance(indices, list)
+    if is_list and all(isinstance(side, tuple) and len(side) == 2 for side in indices):
         warn(
             f"indices is read as (seeds, targets), so it pairs {indices[0][0]!r} with "
             f"{indices[1][0]!r}. If these are two pairs, pass tuple(zip(*pairs))."

@@ -107,15 +107,8 @@ def fill(function: Callable[..., object], options: str = _SHARED) -> str:
     names = inspect.signature(function).parameters
     entries = re.split(r"\n(?=\w)", options)
     shared = "\n".join(e for e in entries if re.split(r"\W", e)[0] in names)
-    parts = dict(
-        data=_DATA,
-        phases=_PHASES,
-        information=_INFORMATION,
-        evoked=_EVOKED,
-        over=_OVER,
-        shared=shared,
-    )
+    parts = dict(phases=_PHASES, information=_INFORMATION, evoked=_EVOKED, over=_OVER)
     text = inspect.cleandoc(function.__doc__ or "")
-    for name, entry in parts.items():
+    for name, entry in dict(parts, data=_DATA, shared=shared).items():
         text = text.replace(f"%({name})s", entry)
     return textwrap.indent(text, "    ").lstrip() + "\n    "

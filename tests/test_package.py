@@ -82,6 +82,17 @@ def test_measures_share_one_signature():
             assert all(defaults.setdefault(o.name, o) == o for o in shared)
 
 
+def test_shared_options_are_spelt_out_and_no_others_pass():
+    options = inspect.signature(ms.mean_field).parameters
+    assert options["average"].default is True and "indices" not in options
+    assert list(options)[-3:] == ["sfreq", "n_jobs", "verbose"]
+    for name in ("indices", "min_channels"):
+        with pytest.raises(TypeError, match=f"{name} is no option of mean_field"):
+            ms.mean_field(driven(2, 300), sfreq=1, **{name: 1})
+    with pytest.raises(TypeError, match="Did you mean 'window'"):
+        ms.coherence(driven(2, 300), sfreq=1, windows=1)
+
+
 def test_the_manual_lists_the_whole_api():
     listed = re.findall(r"^   ([\w.]+)$", (DOC / "api.rst").read_text(), re.M)
     assert sorted(f"mne_syncmeasures.{name}" for name in listed) == sorted(PUBLIC)

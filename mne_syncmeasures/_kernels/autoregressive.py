@@ -76,9 +76,8 @@ def pair_covariances(
     each = np.arange(len(xs[0]))
     own = lagged_covariance(xs, xs, order, each, each)
     blocks[:, 0, 0] = own[seeds]
-    blocks[:, 1, 1] = (own if ys is xs else lagged_covariance(ys, ys, order, each, each))[
-        targets
-    ]
+    theirs = own if ys is xs else lagged_covariance(ys, ys, order, each, each)
+    blocks[:, 1, 1] = theirs[targets]
     blocks[:, 0, 1] = lagged_covariance(xs, ys, order, seeds, targets)
     blocks[:, 1, 0] = blocks[:, 0, 1].swapaxes(1, 2)
     return _arranged(blocks)
@@ -249,9 +248,7 @@ def without_link(covariance: Array, coefficients: Array, source: int, target: in
     m = len(coefficients)
     kept = np.flatnonzero(np.arange(len(covariance) - m) % m != source)
     row = np.zeros(len(covariance) - m)
-    row[kept] = np.linalg.solve(
-        covariance[np.ix_(kept, kept)], covariance[kept, target - m]
-    )
+    row[kept] = np.linalg.solve(covariance[kept][:, kept], covariance[kept, target - m])
     result = coefficients.copy()
     result[target] = row.reshape(-1, m)
     return result

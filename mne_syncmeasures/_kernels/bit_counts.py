@@ -132,10 +132,8 @@ def add_looked_up(
         digits[digit - 1], carry = _adder(builder, digits[digit - 1], *halves)
         return carry
 
-    at, carry = (
-        builder.mul(vector, I64(2 * LANES)),
-        cgutils.alloca_once(builder, _words.layout),
-    )
+    at = builder.mul(vector, I64(2 * LANES))
+    carry = cgutils.alloca_once(builder, _words.layout)
     next_level = builder.add(at, builder.mul(planes.shape[1], I64(2 * LANES)))
     places = [builder.add(p, I64(side)) for p in (at, next_level) for side in (0, LANES)]
     with builder.if_else(builder.icmp_signed("==", words.shape[2], I64(1))) as branches:

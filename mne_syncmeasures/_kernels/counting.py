@@ -76,25 +76,10 @@ def count(
     places = np.arange(len(k)) - np.searchsorted(k, k)
     starts = np.append(np.flatnonzero(places % _SLOTS == 0), len(k))
     used = (masks[:, k] & masks[:, others]).copy()
-    cells, members = (
-        aligned((_SLOTS, width), np.float64),
-        np.empty((len(masks), _SLOTS + 1), int),
-    )
-    _count(
-        x,
-        radii,
-        used,
-        k,
-        others,
-        starts,
-        *partners,
-        dim,
-        delay,
-        2 * max_lag + 1,
-        cells,
-        members,
-        counts,
-    )
+    cells = aligned((_SLOTS, width), np.float64)
+    members = np.empty((len(masks), _SLOTS + 1), int)
+    options = dim, delay, 2 * max_lag + 1
+    _count(x, radii, used, k, others, starts, *partners, *options, cells, members, counts)
     return counts[..., : 2 * max_lag + 1].swapaxes(1, 2)
 
 

@@ -84,10 +84,8 @@ def joint_histograms(
 
     Here x and y are (channels, epochs, samples), and x is mostly zero.
     """
-    sums, reach = (
-        np.zeros((len(seeds), 2 * n_side + 1, n_times)),
-        n_side * width + width // 2,
-    )
+    sums = np.zeros((len(seeds), 2 * n_side + 1, n_times))
+    reach = n_side * width + width // 2
     for pair in range(len(seeds)):
         for epoch in range(x.shape[1]):
             a, b = x[seeds[pair], epoch], y[targets[pair], epoch]

@@ -102,11 +102,8 @@ def coincidences(
     counts = np.zeros((len(seeds), 3, n_times))
     steps = np.empty(max(x.shape[1], y.shape[1]))
     for pair in range(len(seeds)):
-        a, a_limits, (first, last) = (
-            x[seeds[pair]],
-            x_limits[seeds[pair]],
-            x_range[seeds[pair]],
-        )
+        seed = seeds[pair]
+        a, a_limits, (first, last) = x[seed], x_limits[seed], x_range[seed]
         b, b_limits = y[targets[pair]], y_limits[targets[pair]]
         for side in range(2):
             if side:

@@ -185,10 +185,8 @@ def _kth_distances(
     for number in range(n_bands):
         for place in range(number * band, min(n, number * band + band)):
             times[place] = rows[place] + (rows[place] // run * theiler if theiler else 0)
-            low[number], high[number] = (
-                min(low[number], flat[place]),
-                max(high[number], flat[place]),
-            )
+            low[number] = min(low[number], flat[place])
+            high[number] = max(high[number], flat[place])
     result = np.empty(stop - start + LANES)
     cells, lowest = vector_buffer(_CHUNK), vector_buffer((k + 3) // 4 * 4)
     for q in range(start, stop, LANES):

@@ -53,9 +53,8 @@ def lag_sums(x: Array, y: Array, seeds: Array, targets: Array) -> Array:
 def _bin(turns: float, n_bins: int) -> float:
     """Bin on [0, 1). A value that rounding puts just below an edge counts as on it."""
     turns += 1e-10
-    return (
-        min((turns - np.floor(turns)) * n_bins, n_bins - 0.5) if turns == turns else n_bins
-    )
+    place = (turns - np.floor(turns)) * n_bins
+    return min(place, n_bins - 0.5) if turns == turns else n_bins
 
 
 @kernel
@@ -67,11 +66,8 @@ def difference_counts(
     bins = np.empty(x.shape[2], np.uint32)
     for pair in range(len(seeds)):
         for batch in range(x.shape[1]):
-            a, b, out = (
-                x[seeds[pair], batch],
-                y[targets[pair], batch],
-                counts[pair, batch],
-            )
+            a, b = x[seeds[pair], batch], y[targets[pair], batch]
+            out = counts[pair, batch]
             for t in range(len(bins)):
                 bins[t] = _bin((a[t] - b[t]) * (1 / _TURN), n_bins)
             for t in range(len(bins)):

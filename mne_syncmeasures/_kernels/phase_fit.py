@@ -13,9 +13,8 @@ def _overlap_factors(advances: Array, noise: Array, tau: int) -> Array:
     with the mean advances, and fades with the diffusion of both phases.
     """
     shares = np.arange(1, tau)[:, None] / tau
-    memory = np.cos(shares * (ORDERS @ advances)) * np.exp(
-        -shares * (ORDERS**2 @ noise) / 2
-    )
+    decay = np.exp(-shares * (ORDERS**2 @ noise) / 2)
+    memory = np.cos(shares * (ORDERS @ advances)) * decay
     return 1 + 2 * np.sum((1 - shares) * memory, axis=0)
 
 

@@ -27,9 +27,8 @@ def products(x: Array, y: Array, seeds: Array, targets: Array) -> Array:
     """Take (channels, batches, rows, samples) to (pairs, batches, rows, rows)."""
     _, n_batches, n_rows, n = x.shape
     if 16 * len(seeds) < len(x) * len(y):
-        return _pair_by_pair(
-            np.ascontiguousarray(x), np.ascontiguousarray(y), seeds, targets
-        )
+        x, y = np.ascontiguousarray(x), np.ascontiguousarray(y)
+        return _pair_by_pair(x, y, seeds, targets)
     result = np.empty((len(seeds), n_batches, n_rows, n_rows))
     size = max(1, _GRAM_ITEMS // (len(x) * len(y) * n_rows**2))
     for start in range(0, n_batches, size):
@@ -42,15 +41,8 @@ def products(x: Array, y: Array, seeds: Array, targets: Array) -> Array:
     return result
 
 
-def planar(z: Array) -> Array:
-    """Put the real and imaginary parts on a new axis before the last."""
-    result = np.empty((*z.shape[:-1], 2, z.shape[-1]))
-    result[..., 0, :], result[..., 1, :] = z.real, z.imag
-    return result
-
-
 def complex_products(x: Array, y: Array, seeds: Array, targets: Array) -> Array:
-    """Return the sums of x · conj(y) as (pairs, batches), for `planar` arrays."""
+    """Return the sums of x · conj(y) as (pairs, batches). The rows are Re and Im."""
     p = products(x, y, seeds, targets)
     return p[..., 0, 0] + p[..., 1, 1] + 1j * (p[..., 1, 0] - p[..., 0, 1])
 

@@ -64,10 +64,8 @@ def rank_terms(
     x, mask = np.pad(x, (0, LANES), constant_values=FAR), index_mask(n)
     keys = aligned((_ROWS, n // LANES * LANES + LANES), np.float64)
     terms = np.full((len(neighbors), len(lags), rows.stop - rows.start), np.nan)
-    buckets, ends = (
-        np.empty(keys.shape[1], np.uint32),
-        np.empty(min(n // 2 + 3, _MOST), np.uint32),
-    )
+    buckets = np.empty(keys.shape[1], np.uint32)
+    ends = np.empty(min(n // 2 + 3, _MOST), np.uint32)
     arrays = keys, buckets, ends, np.full(n + LANES, np.inf), terms
     _terms(x, neighbors, first, rows.start, dim, delay, theiler, mask, lags, *arrays)
     return terms

@@ -100,15 +100,11 @@ def recurrences(
     """
     n_words = -(-min(len(counts), 2 * horizon + _ROWS) // STRIP)
     bits = np.empty((len(x), rows.stop - rows.start, n_words), np.uint64)
-    cells, keys = (
-        aligned((_ROWS, n_words * STRIP), np.float32),
-        np.empty(n_words * STRIP, int),
-    )
+    cells = aligned((_ROWS, n_words * STRIP), np.float32)
+    keys = np.empty(n_words * STRIP, int)
     absolute, relative = blur(x[:, rows.start : rows.stop + (dim - 1) * delay], dim, delay)
-    exact, rough = (
-        np.full(x.shape[1] + LANES, FAR),
-        np.zeros(x.shape[1] + STRIP, np.float32),
-    )
+    exact = np.full(x.shape[1] + LANES, FAR)
+    rough = np.zeros(x.shape[1] + STRIP, np.float32)
     options = counts, rows.start, dim, delay, theiler, horizon, index_mask(len(counts))
     for signal, error, out in zip(x, np.ascontiguousarray(absolute), bits):
         exact[: len(signal)] = rough[: len(signal)] = signal

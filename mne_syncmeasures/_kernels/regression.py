@@ -22,9 +22,8 @@ def correlate_spectra(
     x: Array, y: Array, seeds: Array, targets: Array, lags: Array, n_fft: int
 ) -> Array:
     """Return the same from zero-padded spectra."""
-    return np.array(
-        [fft.irfft(x[s].conj() * y[t], n_fft)[lags] for s, t in zip(seeds, targets)]
-    )
+    each = (x[s].conj() * y[t] for s, t in zip(seeds, targets))
+    return np.array([fft.irfft(product, n_fft)[lags] for product in each])
 
 
 @inline
@@ -48,10 +47,8 @@ def _explained(x: Array, y: Array, n_bins: int) -> Array:
     plain, weighted = (np.zeros((2 * n_bins, n_targets)), np.zeros((2 * n_bins, n_targets)))
     squares = np.zeros(n_targets)
     for t in range(n):
-        half, u = (
-            np.uint64(bin_position(x[t], low, 2 * scale, 2 * n_bins)),
-            (x[t] - low) * scale,
-        )
+        half = np.uint64(bin_position(x[t], low, 2 * scale, 2 * n_bins))
+        u = (x[t] - low) * scale
         own[half, 0] += 1
         own[half, 1] += u
         own[half, 2] += u * u
@@ -95,9 +92,8 @@ def explained(
             columns, wanted = every.take(wanted, 1), np.arange(len(mine))
         for place, lag in enumerate(lags):
             a = x[seed, max(0, -lag) : n - max(0, lag)]
-            result[mine, place] = _explained(a, columns[max(0, lag) :][: len(a)], n_bins)[
-                wanted
-            ]
+            shares = _explained(a, columns[max(0, lag) :][: len(a)], n_bins)
+            result[mine, place] = shares[wanted]
     return result
 
 
@@ -106,7 +102,6 @@ def explained_rows(x: Array, seeds: Array, targets: Array, n_bins: int) -> Array
     """Return h² for pairs of rows that are too many to take seed by seed."""
     result = np.empty(len(seeds))
     for pair in range(len(seeds)):
-        result[pair] = _explained(x[seeds[pair]], x[targets[pair]].reshape(-1, 1), n_bins)[
-            0
-        ]
+        column = x[targets[pair]].reshape(-1, 1)
+        result[pair] = _explained(x[seeds[pair]], column, n_bins)[0]
     return result

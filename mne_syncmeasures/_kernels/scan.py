@@ -46,9 +46,8 @@ def is_flat(x: Array, start: int, stop: int, tolerance: Array) -> Array:
 def _find_flat(x: Array, start: int, stop: int, tolerance: Array, flat: Array) -> None:
     for channel in range(len(x)):
         for epoch in range(x.shape[1]):
-            flat[channel] |= _is_constant(
-                x[channel, epoch], start, stop, tolerance[channel]
-            )
+            signal = x[channel, epoch]
+            flat[channel] |= _is_constant(signal, start, stop, tolerance[channel])
 
 
 @filling_kernel
@@ -59,9 +58,8 @@ def has_dropout(x: Array, start: int, stop: int, tolerance: Array) -> bool:
         for first in range(start, stop - size + 1, size):
             n_flat = 0
             for channel in range(len(x)):
-                n_flat += _is_constant(
-                    x[channel, epoch], first, first + size, tolerance[channel]
-                )
+                signal = x[channel, epoch]
+                n_flat += _is_constant(signal, first, first + size, tolerance[channel])
             if n_flat > 1:
                 return True
     return False
@@ -82,11 +80,8 @@ def follow_runs(
         own, limit = counts[channel], tolerance[channel]
         for epoch in range(x.shape[1]):
             value, length = runs[channel, epoch, 0], int(runs[channel, epoch, 1])
-            samples, n_runs, longest = (
-                x[channel, epoch, first - start : last - start],
-                0,
-                own[2],
-            )
+            samples = x[channel, epoch, first - start : last - start]
+            n_runs, longest = 0, own[2]
             for t in range(len(samples)):
                 goes_on = (length > 0) & (abs(samples[t] - value) <= limit)
                 value, length = samples[t], length * goes_on + 1

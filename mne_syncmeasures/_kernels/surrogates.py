@@ -37,9 +37,8 @@ def spaced_shifts(n: int, n_shifts: int, least: int, share: float, rng: Generato
     gap = max(least, int(share * n / (n_shifts + 1)))
     if (room := n - gap * (n_shifts + 1)) < 0:
         return rng.integers(least, n - least + 1, n_shifts)
-    slack = np.sort(rng.choice(room + n_shifts, n_shifts, replace=False)) - np.arange(
-        n_shifts
-    )
+    places = np.sort(rng.choice(room + n_shifts, n_shifts, replace=False))
+    slack = places - np.arange(n_shifts)
     return rng.permutation(slack + gap * np.arange(1, n_shifts + 1))
 
 
@@ -132,11 +131,8 @@ def iaaft(
     size = len(x) if joint else max(1, 2**14 // n)
     for epoch, first in np.ndindex(x.shape[1], -(-len(x) // size)):
         rows = slice(first * size, (first + 1) * size), epoch
-        wanted, values, current = (
-            fft.rfft(centred[rows]),
-            np.sort(centred[rows]),
-            start[rows],
-        )
+        wanted, values = fft.rfft(centred[rows]), np.sort(centred[rows])
+        current = start[rows]
         sizes = np.abs(wanted)
         for _ in range(max_iter):
             check()
@@ -188,10 +184,8 @@ def wavelet(x: Array, rng: Generator, shared: bool) -> Array:
     def rolled(y: Array) -> Array:
         if (n := y.shape[-1] // 2 * 2) < 2:
             return y
-        (coarse, details), shifts = (
-            wavelet_halves(y[..., :n]),
-            rng.integers(n // 2, size=each),
-        )
+        coarse, details = wavelet_halves(y[..., :n])
+        shifts = rng.integers(n // 2, size=each)
         spread = np.zeros((2, *y.shape[:-1], n))
         spread[..., ::2] = rolled(coarse), roll(details, shifts[0] if shared else shifts)
         joined = np.sum(fft.rfft(spread) * _responses(n)[:, None, None], axis=0)

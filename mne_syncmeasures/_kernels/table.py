@@ -119,15 +119,8 @@ def _buffers(x: Array, n: int, dim: int, delay: int, max_lag: int) -> _Buffers:
     cells = aligned((TILE + dim * delay, STRIP), np.float32)
     shape = FAN, whole_lanes(n) + windows_of(max_lag)[1], len(x)
     windows = aligned(shape, np.uint64)
-    return _Buffers(
-        interleaved(x.shape[2]),
-        interleaved(n),
-        interleaved(n),
-        cells,
-        table,
-        margin,
-        windows,
-    )
+    signals, low, high = map(interleaved, (x.shape[2], n, n))
+    return _Buffers(signals, low, high, cells, table, margin, windows)
 
 
 def _rows(partners: Partners, max_lag: int) -> _Rows:

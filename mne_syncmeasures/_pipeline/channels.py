@@ -57,9 +57,8 @@ def nodes_and_pairs(
             )
     outside = sorted({*seeds, *targets} - set(nodes))
     bads = [] if source.info is None else source.info["bads"]
-    if picks is not None and (
-        bad := [source.names[c] for c in outside if source.names[c] in bads]
-    ):
+    bad = [source.names[c] for c in outside if source.names[c] in bads]
+    if bad and picks is not None:
         raise ValueError(
             f"indices holds {checks.listing(bad)}, which picks leaves out as bad. Leave "
             "its pairs out, interpolate it, or name it in picks to use it all the same."

@@ -17,9 +17,7 @@ _WAY_OUT = (
 def zero_times(notes: mne.Annotations, data: mne.io.BaseRaw | mne.BaseEpochs) -> Array:
     """Return the onset that the annotations would give to time 0 of each epoch."""
     is_raw = isinstance(data, mne.io.BaseRaw)
-    zeros = (
-        np.array([data.first_time]) if is_raw else data.events[:, 0] / recorded_rate(data)
-    )
+    zeros = np.ravel(data.first_time if is_raw else data.events[:, 0] / recorded_rate(data))
     if notes.orig_time is None:
         return zeros - (_raw_origin(notes, data) if is_raw else _epochs_origin(notes, data))
     if data.info["meas_date"] is None:
@@ -37,10 +35,8 @@ def _attached(notes: mne.Annotations, own: mne.Annotations | None, shift: float)
         assert own is not None
         onsets = np.sort(own.onset[own.description == text])
         mine = notes.description == text
-        low, high = (
-            np.searchsorted(onsets, notes.onset[mine] + shift + e)
-            for e in (-_ROUNDING, _ROUNDING)
-        )
+        moved = notes.onset[mine] + shift
+        low, high = np.searchsorted(onsets, [moved - _ROUNDING, moved + _ROUNDING])
         found[mine] = high > low
     return found
 

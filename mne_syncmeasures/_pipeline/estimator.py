@@ -1,6 +1,7 @@
 """What a measure computes, and the further abilities that it may have."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import (
     Generic,
     NamedTuple,
@@ -22,7 +23,8 @@ from .traits import Traits
 #: Stands for a value that degenerate data leaves undefined: NaN, with a warning.
 UNDEFINED = np.inf
 
-#: An array (pairs, [freqs or lags], [times]) for each kind.
+#: An array (pairs, freqs or lags, times) for each kind. An axis that the result lacks is
+#: left out, or has length 1.
 Values: TypeAlias = list[Array]
 Sums: TypeAlias = dict[str, Array]
 F = TypeVar("F")
@@ -61,6 +63,7 @@ class Pairs(NamedTuple):
     channels: Channels
 
 
+@dataclass(frozen=True)
 class Estimator(Generic[F, S]):
     """The stages of a measure, with features F and partial sums S. It never changes."""
 

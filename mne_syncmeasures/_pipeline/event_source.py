@@ -55,21 +55,17 @@ class EventSource(Source):
             )
         placed = []
         for train in trains:
-            channels = checks.positions(list(train), source.names, "events")
-            placed.append(
-                {c: _samples(source, t, c) for c, t in zip(channels, train.values())}
+            each = zip(
+                checks.positions(list(train), source.names, "events"), train.values()
             )
+            placed.append({c: _samples(source, times, c) for c, times in each})
         return cls(**vars(source), trains=placed)
 
     @property
     def longest_gap(self) -> int:
         """The longest stretch of samples in which a channel with events has none."""
-        gaps = (
-            int(np.diff(times, prepend=0, append=self.n_times).max())
-            for train in self.trains
-            for times in train.values()
-            if len(times)
-        )
+        each = (times for train in self.trains for times in train.values() if len(times))
+        gaps = (int(np.diff(times, prepend=0, append=self.n_times).max()) for times in each)
         return 1 + max(gaps, default=0)
 
     def load(self, channels: list[int]) -> Samples:
@@ -132,7 +128,6 @@ def _from_annotations(source: Source, notes: mne.Annotations) -> Events:
     trains = []
     for times in (onsets - zero for zero in zeros):
         inside = (source.sample(times) >= 0) & (source.sample(times) < source.n_times)
-        trains.append(
-            {str(n): times[inside & (names == n)] for n in np.unique(names[inside])}
-        )
+        present = np.unique(names[inside]).tolist()
+        trains.append({name: times[inside & (names == name)] for name in present})
     return trains

@@ -19,7 +19,9 @@ from .process import shows_progress
 #: Rough seconds of work in one task. Ctrl-C takes effect between tasks.
 TASK_SECONDS = 0.1
 _BAR_DELAY = 1.5
+_SERIAL = "MNE_FORCE_SERIAL"
 _R = TypeVar("_R")
+_Tasks = Iterable[tuple[object, ...]]
 
 
 @contextmanager
@@ -61,10 +63,7 @@ class Jobs:
         backend = joblib.parallel.get_active_backend(prefer="threads")[0]
         n_jobs = n_jobs or joblib.parallel.get_active_backend()[1]
         n_workers = backend.effective_n_jobs(n_jobs or backend.default_n_jobs)
-        if n_workers > 1 and mne.get_config("MNE_FORCE_SERIAL", "").lower() in (
-            "true",
-            "1",
-        ):
+        if n_workers > 1 and mne.get_config(_SERIAL, "").lower() in ("true", "1"):
             n_workers = 1
         jobs = cls(int(n_workers), shows_progress.get())
         jobs.shares_memory = n_workers == 1 or getattr(backend, "uses_threads", False)
@@ -95,26 +94,23 @@ class Jobs:
             raise Cancelled
 
     def map(
-        self,
-        function: Callable[..., _R],
-        tasks: Iterable[tuple[object, ...]],
-        n_tasks: int,
-        label: str,
+        self, function: Callable[..., _R], tasks: _Tasks, n_tasks: int, label: str
     ) -> Iterator[_R]:
         """Yield ``function(*task)`` in order. Tasks are made as they are needed."""
         if self.n_workers > 1 and n_tasks > 1:
             results = self._in_parallel(function, tasks)
         else:
             results = (function(*task) for task in tasks)
-        if self.show_progress and n_tasks > 1:
-            results = tqdm(results, label, n_tasks, delay=_BAR_DELAY, unit="task")
-        for result in results:
-            self.check()
-            yield result
+        yield from self._watched(results, n_tasks, label)
 
-    def _in_parallel(
-        self, function: Callable[..., _R], tasks: Iterable[tuple[object, ...]]
-    ) -> Iterator[_R]:
+    def _watched(self, items: Iterable[_R], n_tasks: int, label: str) -> Iterator[_R]:
+        if self.show_progress and n_tasks > 1:
+            items = tqdm(items, label, n_tasks, delay=_BAR_DELAY, unit="task")
+        for item in items:
+            self.check()
+            yield item
+
+    def _in_parallel(self, function: Callable[..., _R], tasks: _Tasks) -> Iterator[_R]:
         # Dask would scatter separate arguments, and lose them with their worker.
         calls = (joblib.delayed(partial(function, *task))() for task in tasks)
         backend = joblib.parallel.get_active_backend(prefer="threads")[0]
@@ -136,11 +132,7 @@ class Jobs:
             raise
 
     def map_nested(
-        self,
-        function: Callable[..., Iterable[_R]],
-        tasks: Iterable[tuple[object, ...]],
-        n_tasks: int,
-        label: str,
+        self, function: Callable[..., Iterable[_R]], tasks: _Tasks, n_tasks: int, label: str
     ) -> Iterator[_R]:
         """Chain what ``function(*task, jobs)`` yields, for tasks with tasks inside.
 
@@ -158,10 +150,7 @@ class Jobs:
         inner = self.apart()
         inner.show_progress &= n_tasks == 1
         inner.warnings, inner.reports = self.warnings, self.reports
-        if self.show_progress and n_tasks > 1:
-            tasks = tqdm(tasks, label, n_tasks, delay=_BAR_DELAY, unit="task")
-        for task in tasks:
-            self.check()
+        for task in self._watched(tasks, n_tasks, label):
             yield from function(*task, inner)
 
     def map_pairs(

@@ -83,14 +83,14 @@ class Layout:
         if traits.scope.pooled and self.times is None:
             blocks = _merged(blocks)
         self.spans = list(dict.fromkeys(block.analysed for block in blocks))
-        self.blocks_per_epoch = len(blocks)
+        #: The blocks of any one epoch.
+        self.pattern = blocks
         epochs = [None] if self.stacked else range(n_epochs)
         self.blocks = [replace(b, epoch=epoch) for epoch in epochs for b in blocks]
         n_segments = sum(cut.closes for block in blocks for cut in block.cuts)
+        has_spans = self.times is None and n_segments > 1
         #: Whether several segments go into one value.
-        self.averages = (request.average and len(epochs) > 1) or (
-            self.times is None and n_segments > 1
-        )
+        self.averages = (request.average and len(epochs) > 1) or has_spans
 
     def _usable(self) -> list[tuple[tuple[int, int], tuple[int, int]]]:
         """Pair each span that is long enough with its analysed part."""
@@ -137,22 +137,18 @@ class Layout:
             size = max(1, min(size // self.n_stacked, share))
         blocks = []
         for _, group in groupby(cuts, lambda cut: (cut.start - part[0]) // size):
-            members = list(group)
-            start = max(span[0], members[0].start - pad)
-            stop = min(span[1], members[-1].stop + pad)
-            moved = [
-                replace(c, start=c.start - start, stop=c.stop - start) for c in members
-            ]
+            own = list(group)
+            start = max(span[0], own[0].start - pad)
+            stop = min(span[1], own[-1].stop + pad)
+            moved = [replace(c, start=c.start - start, stop=c.stop - start) for c in own]
             blocks.append(Block(None, start, stop, span, part, tuple(moved)))
         return blocks
 
     def _windows(self, start: int, stop: int) -> list[Cut]:
         origin, size, step = (self._request.start, self._request.window, self._request.step)
         first, last = -((origin - start) // step), (stop - size - origin) // step
-        return [
-            Cut(origin + i * step, origin + i * step + size, size, i)
-            for i in range(first, last + 1)
-        ]
+        starts = {i: origin + i * step for i in range(first, last + 1)}
+        return [Cut(at, at + size, size, i) for i, at in starts.items()]
 
     def _pieces(self, start: int, stop: int) -> list[Cut]:
         axes, length = self._traits.axes, stop - start
@@ -165,23 +161,13 @@ class Layout:
         if overlap is None or length <= 2 * size:
             return [Cut(start, stop, length)]
         starts = range(start, stop - size, size)
-        stops = [*(a + overlap for a in starts[1:]), stop]
-        return [
-            Cut(a, b, length, None, a == start, b == stop) for a, b in zip(starts, stops)
-        ]
+        ends = zip(starts, [*(a + overlap for a in starts[1:]), stop])
+        return [Cut(a, b, length, None, a == start, b == stop) for a, b in ends]
 
 
 def _merged(blocks: list[Block]) -> list[Block]:
     """Make one run of all the cuts."""
-    last = sum(len(block.cuts) for block in blocks) - 1
-    place = iter(range(last + 1))
-    return [
-        replace(
-            block,
-            cuts=tuple(
-                replace(cut, opens=i == 0, closes=i == last)
-                for cut, i in zip(block.cuts, place)
-            ),
-        )
-        for block in blocks
-    ]
+    cuts = [[replace(c, opens=False, closes=False) for c in block.cuts] for block in blocks]
+    cuts[0][0] = replace(cuts[0][0], opens=True)
+    cuts[-1][-1] = replace(cuts[-1][-1], closes=True)
+    return [replace(block, cuts=tuple(own)) for block, own in zip(blocks, cuts)]

@@ -4,7 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, ParamSpec, TypeVar, cast
+from typing import ParamSpec, TypeVar, cast, get_args
 
 from .. import _checks as checks
 from .._docs import fill
@@ -13,6 +13,7 @@ from .analysis import Analysis
 from .jobs import Jobs, interruptible
 from .plan import Plan
 from .process import calls
+from .request import Request
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -37,11 +38,16 @@ def per_method(function: Callable[_P, _R | list[_R]]) -> PerMethod[_P, _R]:
 
 def measure(define: Callable[_P, Analysis]) -> PerMethod[_P, Result]:
     """Run the `Analysis` that a definition returns. `analysis_of` gets it unrun."""
-    signature = inspect.signature(define)
+    signature = _spelt_out(define)
     defaults = {name: option.default for name, option in signature.parameters.items()}
     recorded = [name for name in defaults if name not in ("data", "n_jobs", "verbose")]
 
     def describe(*args: _P.args, **kwargs: _P.kwargs) -> Analysis:
+        for name in kwargs.keys() - defaults:
+            raise TypeError(
+                f"{name} is no option of {define.__name__}."
+                + checks.suggestion(name, defaults)
+            )
         options = {name: kwargs.get(name, defaults[name]) for name in recorded}
         return replace(define(*args, **kwargs), options=options)
 
@@ -55,11 +61,19 @@ def measure(define: Callable[_P, Analysis]) -> PerMethod[_P, Result]:
         jobs.raise_warnings()
         return results if analysis.gives_list else results[0]
 
-    function: Any = per_method(run)
-    function._define = describe
-    function.__annotations__ = define.__annotations__ | {"return": Result}
-    function.__signature__ = signature.replace(return_annotation=Result)
-    return function
+    hints = {name: option.annotation for name, option in signature.parameters.items()}
+    run.__annotations__ = hints | {"return": Result}
+    vars(run).update(_define=describe, __signature__=signature)
+    return per_method(run)
+
+
+def _spelt_out(define: Callable[..., Analysis]) -> inspect.Signature:
+    """Return the signature that users see, with each of the ``**shared`` options."""
+    *own, shared = inspect.signature(define).parameters.values()
+    names = get_args(shared.annotation)[0].__annotations__
+    known = inspect.signature(Request.of).parameters.values()
+    options = own + [o.replace(kind=o.KEYWORD_ONLY) for o in known if o.name in names]
+    return inspect.Signature(options, return_annotation=Result)
 
 
 def analysis_of(function: Callable[..., object], data: Data, **options: object) -> Analysis:

@@ -1,7 +1,7 @@
 """An analysis laid out on its checked samples, ready to compute."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -54,14 +54,9 @@ class Plan:
         if isinstance(estimator, Tunes):
             estimator = estimator.tuned(reader, self.pairs, jobs)
         self.traits = estimator.traits
-        self.totals = Totals(
-            Stages(estimator, self.pairs, self.samples.codes),
-            rows,
-            home,
-            analysis.shape(self.samples.n_epochs),
-            not request.average,
-            reader.layout.averages,
-        )
+        stages = Stages(estimator, self.pairs, self.samples.codes)
+        shape, averages = analysis.shape(self.samples.n_epochs), reader.layout.averages
+        self.totals = Totals(stages, rows, home, shape, not request.average, averages)
 
     def check_subset(self, epochs: Array, jobs: Jobs) -> None:
         """Refuse if some of the epochs alone would be too few for these options."""
@@ -107,27 +102,20 @@ class Plan:
         given = self.analysis.options
         automatic = [name for name in traits.resolved if given.get(name) is None]
         about["automatic"] = " ".join(automatic) or "none"
-        tables = []
+        present = {name: axis for name, axis in axes.items() if axis is not None}
+        names, tables = ["all"] if traits.scope.is_global else request.names, []
+        trials = None if request.average else samples.trials
         for kind, array in zip(kinds, values):
             options |= {"method": kind.method} if "method" in options else {}
-            tables.append(
-                Table(
-                    array,
-                    {name: axis for name, axis in axes.items() if axis is not None},
-                    ["all"] if traits.scope.is_global else request.names,
-                    self._chosen,
-                    kind,
-                    {"parameters": json.dumps(options, default=_plain), **about},
-                    None if request.average else samples.trials,
-                )
-            )
+            attrs = {"parameters": json.dumps(options, default=plain), **about}
+            tables.append(Table(array, present, names, self._chosen, kind, attrs, trials))
         return tables
 
 
-def _plain(value: object) -> object:
+def plain(value: object) -> object:
     """Describe an option that JSON has no type for."""
     if isinstance(value, np.ndarray | np.generic) and value.dtype.kind != "c":
         return value.tolist()
-    if isinstance(value, range):
-        return list(value)
+    if isinstance(value, range | Mapping):
+        return list(value) if isinstance(value, range) else dict(value)
     return getattr(value, "__name__", type(value).__name__)

@@ -100,7 +100,7 @@ class Reader:
         x = self.samples.read(None, 0, self._source.n_times)
         tolerance = self.channels.tolerance * self.channels.scales
         # Subtracting it would hide an epoch that is flat.
-        for block in self.layout.blocks[: self.layout.blocks_per_epoch]:
+        for block in self.layout.pattern:
             for cut in block.cuts:
                 start, stop = block.start + cut.start, block.start + cut.stop
                 refuse_flat(is_flat(x, start, stop, tolerance), self._names)
@@ -115,10 +115,8 @@ class Reader:
             new_mean, new_squares = moments(x.reshape(len(x), -1))
             if not np.isfinite(new_mean).all():
                 self._refuse(x, start)
-            self._stretches.add(
-                x, start, np.abs(new_mean) + np.sqrt(new_squares / x[0].size)
-            )
             n, change = x[0].size, new_mean - mean
+            self._stretches.add(x, start, np.abs(new_mean) + np.sqrt(new_squares / n))
             squares += new_squares + change**2 * (count * n / (count + n))
             count += n
             mean += change * (n / count)
@@ -175,19 +173,15 @@ class Loaded:
     @classmethod
     def read(cls, reader: Reader) -> "Loaded":
         """Read the blocks, and what lies between the windows. Bad spans are zero."""
-        layout, ranges = reader.layout, []
-        for _, group in groupby(
-            layout.blocks[: layout.blocks_per_epoch], attrgetter("span")
-        ):
+        ranges, n_channels = [], len(reader.channels.names)
+        for _, group in groupby(reader.layout.pattern, attrgetter("span")):
             blocks = list(group)
             first, last = blocks[0], blocks[-1]
             start = min(first.start, first.analysed[0])
             stop = max(last.stop, last.analysed[1])
-            ranges.append(replace(first, epoch=None, start=start, stop=stop))
+            ranges.append(replace(first, start=start, stop=stop))
         start, stop = ranges[0].start, ranges[-1].stop
-        samples = np.zeros(
-            (len(reader.channels.names), reader.samples.n_epochs, stop - start)
-        )
+        samples = np.zeros((n_channels, reader.samples.n_epochs, stop - start))
         for block in ranges:
             samples[..., block.start - start : block.stop - start] = reader(block)
         return cls(samples, start)

@@ -1,15 +1,43 @@
 """The options that all measures share, resolved against the data."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Self, TypedDict
 
 import numpy as np
 
 from .. import _checks as checks
-from .._typing import Array, Channels, Data, Frequencies, Indices, Picks
+from .._typing import Array, Channels, Data, Frequencies, Indices, Picks, Verbose
 from .channels import nodes_and_pairs
 from .event_source import Events, EventSource
 from .source import Source
+
+
+class _Selecting(TypedDict, total=False):
+    picks: Picks
+    tmin: float | None
+    tmax: float | None
+    sfreq: float | None
+    n_jobs: int | None
+    verbose: Verbose
+
+
+class SharedByTrials(_Selecting, total=False):
+    """The shared options of a measure that has no windows and takes only epochs."""
+
+    indices: Indices
+
+
+class SharedGlobally(_Selecting, total=False):
+    """Those of a measure that has no pairs."""
+
+    window: float | None
+    step: float | None
+    average: bool
+    reject_by_annotation: bool | str
+
+
+class Shared(SharedByTrials, SharedGlobally):
+    """All the shared options. `Request.of` has their order and their defaults."""
 
 
 @dataclass(frozen=True)
@@ -48,8 +76,10 @@ class Request:
         reject_by_annotation: bool | str = True,
         sfreq: float | None = None,
         min_channels: int = 2,
+        n_jobs: int | None = None,
+        verbose: Verbose = None,
     ) -> Self:
-        """Check the shared options, which come in the order of every signature."""
+        """Check the shared options. The decorators see to the last two."""
         source = Source.of(data, sfreq)
         nodes, chosen = nodes_and_pairs(source, picks, indices)
         if len(nodes) < min_channels:
@@ -98,6 +128,12 @@ class Request:
             return self
         self.source.require_epochs("subtract_evoked removes the mean over trials")
         return replace(self, subtract_evoked=True, by_event=by_event, min_epochs=2)
+
+    def require_pooling(self, user: str, does: str) -> None:
+        """Refuse continuous data, and a result for each epoch."""
+        self.source.require_epochs(f"{user} {does}")
+        if not self.average:
+            raise ValueError(f"{user} combines the epochs. Leave out average=False.")
 
     @property
     def sfreq(self) -> float:

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from .._typing import Array
 from ..results.reducing import mean
 from . import memory
-from .estimator import DropsLinks, Shuffles, Splits, Values
+from .estimator import DropsLinks, Pairs, Shuffles, Splits, Values
 from .jobs import Jobs
 from .plan import Plan
 from .reader import Loaded, group_means
@@ -29,12 +30,10 @@ class Run:
         self._totals, self._blocks, self._backwards = plan.totals, layout.blocks, False
         self._data, self.traits = Loaded.read(plan.reader), plan.traits
         self.rows = plan.totals.rows
+        n_channels, _, n_times = self._data.samples.shape
         #: Standardized, as (channels, epochs, times), and the good spans within them.
         self.samples, first = self._data.samples, self._data.start
-        last = first + self.samples.shape[-1]
-        self.spans = [
-            (max(a, first) - first, min(b, last) - first) for a, b in layout.spans
-        ]
+        self.spans = [(max(a - first, 0), min(b - first, n_times)) for a, b in layout.spans]
         #: Whether many orders of the epochs are cheaper together than one by one.
         self.batches = layout.stacked and isinstance(stages.estimator, Shuffles)
         self._stacked, self._groups = layout.stacked, plan.reader.groups
@@ -43,13 +42,8 @@ class Run:
         #: The same for subsets of the epochs.
         self.batches_subsets = self._splits or not layout.stacked
         self._each: Values = []
-        size = sum(
-            stages.estimator.working_bytes(
-                len(self.samples), layout.n_stacked, cut.stop - cut.start
-            )
-            for block in layout.blocks
-            for cut in block.cuts
-        )
+        cost = partial(stages.estimator.working_bytes, n_channels, layout.n_stacked)
+        size = sum(cost(c.stop - c.start) for block in layout.blocks for c in block.cuts)
         self._keeps = size < 2**26 or size < memory.available() / 8
         self._kept: dict[int, list[Segment[Any]]] = {}
 
@@ -60,9 +54,7 @@ class Run:
     def reversed(self) -> Self:
         """Return the run of each pair's other direction, on the same two signals."""
         run, stages = copy.copy(self), self._totals.stages
-        pairs = stages.pairs._replace(
-            seeds=stages.pairs.targets, targets=stages.pairs.seeds
-        )
+        pairs = Pairs(stages.pairs.targets, stages.pairs.seeds, stages.pairs.channels)
         run._totals = replace(self._totals, stages=replace(stages, pairs=pairs))
         run._kept, run._backwards = self._kept, not self._backwards
         return run
@@ -80,11 +72,7 @@ class Run:
         stages, recorded = self._totals.stages, self._side(None, jobs)
         if self.batches and isinstance(estimator := stages.estimator, Shuffles):
             moves = np.argsort(orders) if self._backwards else orders
-            yield from self._batched(
-                lambda x: estimator.shuffled(x, stages.pairs, moves, jobs),
-                len(orders),
-                jobs,
-            )
+            yield from self._batched(estimator.shuffled, moves, jobs)
         elif self._stacked:
             yield from (self.with_targets(self.samples[:, order], jobs) for order in orders)
         else:
@@ -102,9 +90,7 @@ class Run:
         if not self._stacked:
             return (self._averaged(mask, jobs) for mask in masks)
         if self._splits and isinstance(estimator := stages.estimator, Splits):
-            return self._batched(
-                lambda x: estimator.subsets(x, stages.pairs, masks, jobs), len(masks), jobs
-            )
+            return self._batched(estimator.subsets, masks, jobs)
         return (self._alone(epochs, places, jobs) for epochs, places in members)
 
     def _averaged(self, mask: Array, jobs: Jobs) -> Values:
@@ -164,14 +150,16 @@ class Run:
         return totals.collect(parts(), jobs)
 
     def _batched(
-        self, variants: Callable[[Any], Iterator[object]], n: int, jobs: Jobs
+        self, variants: Callable[..., Iterator[object]], choices: Array, jobs: Jobs
     ) -> Iterator[Values]:
-        """Collect the n variants of the sums that each segment's features give."""
+        """Collect the sums that each segment's features give for each choice of epochs."""
         stages, recorded = self._totals.stages, self._side(None, jobs)
-        parts: list[list[Part[Any]]] = [[] for _ in range(n)]
+        parts: list[list[Part[Any]]] = [[] for _ in choices]
         for number, block in enumerate(self._blocks):
             for cut, x in zip(block.cuts, recorded(number)):
-                for sums, own in zip(variants(x.features), parts):
+                for sums, own in zip(
+                    variants(x.features, stages.pairs, choices, jobs), parts
+                ):
                     own.append(stages.part(block, cut, slice(None), sums, x, x, jobs))
         while parts:
             yield self._totals.collect(parts.pop(0), jobs)

@@ -172,9 +172,7 @@ class Samples:
     @property
     def codes(self) -> Array:
         """Each epoch's event code."""
-        return (
-            np.ones(self.n_epochs, int) if self.trials is None else self.trials.events[:, 2]
-        )
+        return self.trials.events[:, 2] if self.trials else np.ones(self.n_epochs, int)
 
     @cached_property
     def overlaps(self) -> Array:

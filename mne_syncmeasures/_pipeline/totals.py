@@ -32,16 +32,18 @@ class Totals:
         traits, names = self.stages.estimator.traits, self.stages.pairs.channels.names
         sums = [self._allocate(kind) for kind in traits.kinds]
         weights = [np.zeros_like(s, float) if self.averages else None for s in sums]
-        flat = np.zeros(len(names), bool)
+        each, flat = list(zip(traits.kinds, sums, weights)), np.zeros(len(names), bool)
         for part in self._finished(parts, jobs):
             where: tuple[Any, ...] = (self.home[part.pairs],)
             where += (part.epoch,) if self.per_epoch else ()
-            where += () if part.cut.time is None else (..., part.cut.time)
+            shape = self.shape[len(where) :]
+            if (time := part.cut.time) is not None:
+                where += (..., time)
+                shape = shape[:-1] + (-1,) * isinstance(time, slice)
             lost = self._flat_pairs(part)
             flat |= part.flat_seeds | part.flat_targets
-            for kind, total, weight, values in zip(
-                traits.kinds, sums, weights, part.values
-            ):
+            for (kind, total, weight), values in zip(each, part.values):
+                values = values.reshape(len(values), *shape)
                 if lost is not None:
                     values[lost] = np.nan
                 if (undefined := np.isinf(values)).any():
@@ -65,7 +67,7 @@ class Totals:
                 "Their pairs are NaN there, and left out of averages.",
                 "flat",
             )
-        return [self._complete(*each) for each in zip(traits.kinds, sums, weights)]
+        return [self._complete(*own) for own in each]
 
     def _allocate(self, kind: Kind) -> Array:
         shape = self.shape

@@ -8,11 +8,8 @@ import numpy as np
 
 from .. import _checks as checks
 from .._kernels.products import standardized
-from .._pipeline.analysis import Analysis
+from .._pipeline import Analysis, Jobs, Reader, Request
 from .._pipeline.estimator import UNDEFINED, Chunk, Direct, Pairs, Values
-from .._pipeline.jobs import Jobs
-from .._pipeline.reader import Reader
-from .._pipeline.request import Request
 from .._pipeline.sharing import Sharing
 from .._pipeline.traits import Blocks, Needs, Traits
 from .._typing import Array
@@ -54,11 +51,7 @@ class Over(NamedTuple):
     def of(cls, request: Request, over: str, subtract_evoked: bool | None) -> Self:
         """Check ``over``, and apply the default of ``subtract_evoked`` that follows."""
         if is_across := checks.choice(over, "over", ["time", "epochs"]) == "epochs":
-            request.source.require_epochs("over='epochs' gathers points across trials")
-            if not request.average:
-                raise ValueError(
-                    "over='epochs' combines the epochs. Leave out average=False."
-                )
+            request.require_pooling("over='epochs'", "gathers points across trials")
         removes = is_across if subtract_evoked is None else subtract_evoked
         return cls(request.prepared(removes), is_across)
 
@@ -69,17 +62,13 @@ class Over(NamedTuple):
 
     def timed(self, traits: Traits) -> Traits:
         """Give a measure across epochs its time axis, which is on the seed's clock."""
-        axes = traits.axes._replace(
-            resolved_by=None if self.request.window else "over='epochs'"
-        )
-        # On the other channel's clock, a reversed lag belongs to another time.
-        kinds = tuple(
-            kind if axes.lags is None else replace(kind, symmetry="directed")
-            for kind in traits.kinds
-        )
-        return replace(
-            traits, kinds=kinds, axes=axes, scope=traits.scope._replace(pooled=True)
-        )
+        resolved_by = None if self.request.window else "over='epochs'"
+        axes, kinds = traits.axes._replace(resolved_by=resolved_by), traits.kinds
+        if axes.lags is not None:
+            # On the other channel's clock, a reversed lag belongs to another time.
+            kinds = tuple(replace(kind, symmetry="directed") for kind in kinds)
+        scope = traits.scope._replace(pooled=True)
+        return replace(traits, kinds=kinds, axes=axes, scope=scope)
 
     def analysis(self, measure: Pointwise[_P]) -> Analysis:
         """Run a measure over time, as it is, or across the epochs."""
@@ -115,7 +104,6 @@ class _Trials(NamedTuple):
 
 @dataclass(frozen=True)
 class _Across(Direct[_Trials], Generic[_P]):
-    traits: Traits
     measure: Pointwise[_P]
     #: The points that each epoch gives to a value.
     run: int
@@ -154,9 +142,8 @@ class _Across(Direct[_Trials], Generic[_P]):
             yield _Trials(x, cut.start - first, n_values)
 
     def pairs(self, x: _Trials, y: _Trials, pairs: Pairs, jobs: Jobs) -> Values:
-        axes, samples = self.traits.axes, x.samples
-        terms = self.measure.terms(pairs, 0 if y is x else len(samples))
-        samples = samples if y is x else np.vstack([samples, y.samples])
+        terms = self.measure.terms(pairs, 0 if y is x else len(x.samples))
+        samples = x.samples if y is x else np.vstack([x.samples, y.samples])
         offsets = terms[..., 1]
         offsets -= offsets[0][:, terms[0, 0, :, 2] == 0].min(axis=1, keepdims=True)
         # For each lag and value, the seed's times at which all columns lie in the data.
@@ -169,8 +156,7 @@ class _Across(Direct[_Trials], Generic[_P]):
             lags, times = np.nonzero(runs == run)
             cells = lags, first[lags, times]
             values[:, lags, times] = self._values(samples, terms, *cells, run, jobs)
-        lag = 0 if axes.lags is None else slice(None)
-        return [values[:, lag, slice(None) if axes.resolved_by else 0]]
+        return [values]
 
     def _values(
         self, x: Array, terms: Array, lags: Array, starts: Array, run: int, jobs: Jobs

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from .._pipeline.jobs import Jobs
+from .._pipeline import Jobs
 from .._typing import Array
 from . import _ensemble_chance as chance
 from . import _ensemble_counts as counting

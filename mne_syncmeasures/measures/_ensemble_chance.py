@@ -16,7 +16,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from .._kernels import ensemble as kernels
-from .._pipeline.jobs import Jobs
+from .._pipeline import Jobs
 from .._typing import Array
 from . import _ensemble_counts as counting
 from ._ensemble_counts import Batch

@@ -11,7 +11,8 @@ from .._kernels import counting, table
 from .._kernels.bit_counts import ABREAST
 from .._kernels.simd import LANES
 from .._kernels.table import Partners
-from .._pipeline.jobs import Jobs, split
+from .._pipeline import Jobs
+from .._pipeline.jobs import split
 from .._typing import Array
 from ._ensemble_search import Block, Search, ends_of, sweep_seconds
 

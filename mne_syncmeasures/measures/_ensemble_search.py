@@ -8,7 +8,8 @@ import numpy as np
 
 from .._kernels import ensemble as kernels
 from .._kernels.simd import LANES
-from .._pipeline.jobs import Jobs, split
+from .._pipeline import Jobs
+from .._pipeline.jobs import split
 from .._typing import Array
 
 #: Neighbours beyond this size are not kept, but found again a few channels at a time.

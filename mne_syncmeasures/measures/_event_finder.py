@@ -2,23 +2,25 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from typing import TypeAlias, TypeVar
+from functools import partial
+from typing import Any, TypeAlias, TypeVar
 
 import mne
 import numpy as np
 
 from .. import _checks as checks
 from .._kernels.events import find_peaks
-from .._pipeline.estimator import Chunk
+from .._pipeline import Reader, Request
+from .._pipeline.estimator import Chunk, Estimator
 from .._pipeline.event_source import EventSource
-from .._pipeline.reader import Channels, Reader
-from .._pipeline.request import Request
+from .._pipeline.reader import Channels
 from .._typing import Array
 
 Height: TypeAlias = float | Mapping[str, float] | None
 Order: TypeAlias = int | Mapping[str, int]
 Polarity: TypeAlias = str | Mapping[str, str]
 _T = TypeVar("_T")
+_E = TypeVar("_E", bound=Estimator[Any, Any])
 
 #: The default height, in standard deviations.
 HEIGHT = 0.5
@@ -30,11 +32,11 @@ _CHANNEL_TYPES = mne.io.get_channel_type_constants(include_defaults=True)
 
 
 def _by_channel(
-    value: _T | Mapping[str, _T], name: str, request: Request, check: Callable[[_T], _T]
+    value: _T | Mapping[str, _T], name: str, request: Request, check: Callable[..., _T]
 ) -> dict[int, _T]:
     """Return an option by position in the data. A channel's name wins over its type."""
     if not isinstance(value, Mapping):
-        return dict.fromkeys(request.paired, check(value))
+        return dict.fromkeys(request.paired, check(value, name))
     names, types = request.source.names, _types(request)
     keys = {c: names[c] if names[c] in value else types[c] for c in request.paired}
     if missing := {key or names[c]: 0 for c, key in keys.items() if key not in value}:
@@ -46,7 +48,7 @@ def _by_channel(
         # A mistyped name would pass unseen where its type has an entry.
         if key not in names and key not in _CHANNEL_TYPES:
             checks.position(str(key), names, name)
-    return {c: check(value[key]) for c, key in keys.items()}
+    return {c: check(value[key], name) for c, key in keys.items()}
 
 
 def _types(request: Request) -> list[str]:
@@ -60,15 +62,9 @@ class EventFinder:
     def __init__(
         self, request: Request, order: Order, height: Height, polarity: Polarity = "peaks"
     ) -> None:
-        self.orders = _by_channel(
-            order, "order", request, lambda n: checks.samples(n, "order")
-        )
-        sides = _by_channel(
-            polarity,
-            "polarity",
-            request,
-            lambda side: checks.choice(side, "polarity", ["peaks", "troughs"]),
-        )
+        self.orders = _by_channel(order, "order", request, checks.samples)
+        either = partial(checks.choice, allowed=["peaks", "troughs"])
+        sides = _by_channel(polarity, "polarity", request, either)
         self.signs = {c: 1 if side == "peaks" else -1 for c, side in sides.items()}
         self.heights = self._heights(height, request)
         #: The highest order of any channel.
@@ -91,9 +87,7 @@ class EventFinder:
                 "height is in the data's units, and the channels are of the types "
                 f"{checks.listing(present)}. Pass a dict with a height for each type."
             )
-        return _by_channel(
-            height, "height", request, lambda h: checks.number(h, "height", least=0)
-        )
+        return _by_channel(height, "height", request, partial(checks.number, least=0))
 
     def __call__(self, x: Array, channels: Channels, place: int) -> Array:
         """Return the times of one channel's events, in samples."""
@@ -111,15 +105,18 @@ class EventFinder:
         found = (self(x, chunk.channels, place) for place, x in enumerate(chunk.samples))
         return [times[slice(*np.searchsorted(times, ends))] for times in found]
 
-    def advice(self, reader: Reader) -> str:
+    def advised(self, estimator: _E, reader: Reader, why: str, other: str = "") -> _E:
+        """Return the estimator, with ways out of values that lack events."""
+        undefined = f"{why}. {self._advice(reader)}" + (other and f", or {other}")
+        return replace(estimator, traits=replace(estimator.traits, undefined=undefined))
+
+    def _advice(self, reader: Reader) -> str:
         """Name options that find events throughout, if a channel starts without any."""
         block, channels = reader.layout.blocks[0], reader.channels
         if self.is_given:
             return "Lengthen window"
-        first = block.cuts[0].start
-        x = reader(replace(block, stop=min(block.stop, block.start + first + _CONTEXT)))[
-            :, 0
-        ]
+        stop = min(block.stop, block.start + block.cuts[0].start + _CONTEXT)
+        x = reader(replace(block, stop=stop))[:, 0]
         cuts = [(c.start, c.stop) for c in block.cuts if c.start < x.shape[1]]
         trains = (self(signal, channels, place) for place, signal in enumerate(x))
         if not all(np.diff(np.searchsorted(times, cuts)).all() for times in trains):

@@ -11,8 +11,9 @@ from .. import _checks as checks
 from .._kernels import information as kernels
 from .._kernels.information import GIVEN, UNUSED
 from .._kernels.products import standardized
+from .._pipeline import Jobs
 from .._pipeline.estimator import Chunk, Direct, Pairs, Values
-from .._pipeline.jobs import Jobs, split
+from .._pipeline.jobs import split
 from .._pipeline.traits import Axes, Needs, Null, Scope, Traits
 from .._typing import Array
 from ..results.table import Kind
@@ -102,7 +103,6 @@ class Estimate(NamedTuple):
 class InformationEstimator(Direct[_Signals]):
     """Evaluates the terms that a measure lays out; see `_kernels.information`."""
 
-    traits: Traits
     options: Estimate
     steps: Array
 
@@ -155,7 +155,7 @@ class InformationEstimator(Direct[_Signals]):
         terms = terms.reshape(n_pairs * len(self.steps), -1, 3)
         terms[..., 1] -= terms[..., 1].min(axis=1, keepdims=True)
         values = self.evaluate(x, terms, n - terms[..., 1].max(axis=1), 1, jobs)
-        return [values if self.traits.axes.lags is None else values.reshape(n_pairs, -1)]
+        return [values.reshape(n_pairs, -1)]
 
     def evaluate(
         self, x: _Signals, terms: Array, sizes: Array, n_runs: int, jobs: Jobs
@@ -167,9 +167,8 @@ class InformationEstimator(Direct[_Signals]):
             share = (3 * (k / n) ** (1 / d)) ** 1.5 if name == "ksg" else share
             seconds = n * (2e-7 + n * min(1, share) * d * 1.5e-10)
             # Each part sorts the points again, so parts must stay much longer than that.
-            n_parts = len(
-                split(n, min(seconds, 3e5 * seconds / n) / n, least=1 + (seconds > 0.02))
-            )
+            each = min(seconds, 3e5 * seconds / n) / n
+            n_parts = len(split(n, each, least=1 + (seconds > 0.02)))
             n_parts += n_parts % 2 * (n_parts > 1)
         chunks = split(len(terms), seconds)
         digamma = special.digamma(np.arange(1, n + 1) if name != "gaussian" else [])
@@ -187,9 +186,8 @@ class InformationEstimator(Direct[_Signals]):
 
         tasks = (task(chunk, part) for chunk in chunks for part in range(n_parts))
         parts = list(jobs.map(self._run, tasks, len(chunks) * n_parts, "Pairs"))
-        return np.concatenate(
-            [np.sum(parts[i : i + n_parts], axis=0) for i in range(0, len(parts), n_parts)]
-        )
+        whole = (parts[i : i + n_parts] for i in range(0, len(parts), n_parts))
+        return np.concatenate([np.sum(each, axis=0) for each in whole])
 
     def _run(
         self,

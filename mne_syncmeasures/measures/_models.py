@@ -11,15 +11,8 @@ import numpy as np
 from .. import _checks as checks
 from .._kernels import autoregressive as kernels
 from .._kernels.autoregressive import Fading, Models, Singular
-from .._pipeline.estimator import (
-    Chunk,
-    Estimator,
-    Pairs,
-    Values,
-)
-from .._pipeline.jobs import Jobs
-from .._pipeline.reader import Reader
-from .._pipeline.request import Request
+from .._pipeline import Jobs, Reader, Request
+from .._pipeline.estimator import Chunk, Estimator, Pairs, Values
 from .._pipeline.traits import Needs, Null, Scope, Traits
 from .._typing import Array
 from ..results.table import Kind
@@ -114,9 +107,8 @@ def criteria(models: Models, n: int) -> dict[str, Array]:
 def without_evoked(request: Request, subtract_evoked: bool | str | None) -> Request:
     """Apply the models' ``subtract_evoked``, which by default mixes the event codes."""
     if subtract_evoked is None:
-        return replace(
-            request, subtract_evoked=request.average and request.source.is_epochs
-        )
+        pools = request.average and request.source.is_epochs
+        return replace(request, subtract_evoked=pools)
     if isinstance(subtract_evoked, str) and subtract_evoked == "by_event":
         return request.prepared(True)
     return request.prepared(checks.flag(subtract_evoked, "subtract_evoked"), by_event=False)
@@ -140,7 +132,6 @@ def model_traits(
 class ModelEstimator(Estimator[Array, Runs]):
     """Fits the models that `model_traits` describes."""
 
-    traits: Traits
     #: 0 leaves it to `tuned`.
     order: int
     reg: float
@@ -218,19 +209,16 @@ class ModelEstimator(Estimator[Array, Runs]):
         """Choose among the orders that can be fitted. ``read(0)`` gives all the data."""
         distinct = list(np.unique(np.sort(pairs[:2], 0), axis=1).T)
         seeds, targets = np.array(_spread(distinct, _BIC_PAIRS)).T
+        joint = self.traits.scope.multivariate
         some, name = Pairs(seeds, targets, pairs.channels), self.criterion.upper()
 
         def survey(units: Iterable[Runs], pairs: Pairs, order: int) -> tuple[int, float]:
             """Return the best order up to this one, and the least noise of any model."""
             scores, least = np.zeros(order), np.inf
             for runs in units:
-                for _, models in self.fits(
-                    runs, pairs, order, self.traits.scope.multivariate
-                ):
+                for _, models in self.fits(runs, pairs, order, joint):
                     jobs.check()
-                    scores += criteria(models, n_equations(order))[self.criterion].sum(
-                        axis=1
-                    )
+                    scores += criteria(models, n_equations(order))[self.criterion].sum(1)
                     least = min(least, models.least_variance())
             return int(scores.argmin()) + 1, least
 
@@ -247,9 +235,7 @@ class ModelEstimator(Estimator[Array, Runs]):
                 survey(read(0), pairs, best)
         except _Predictable:
             # The margin keeps surrogates and subsets of the data from being singular.
-            most = (
-                bisect_left(range(2, most), True, key=lambda p: noise(p) < _PREDICTABLE) + 1
-            )
+            most = 1 + bisect_left(range(2, most), 1, key=lambda p: noise(p) < _PREDICTABLE)
             if noise(most) > _ABRUPT and not noise(most + 1):
                 raise
             best = survey(read(_BIC_UNITS), some, most)[0]
@@ -284,10 +270,8 @@ class ModelEstimator(Estimator[Array, Runs]):
         """Yield batches of models, each with the (model, source, target) of its pairs."""
         seeds, targets, (names, *_) = pairs
         if joint:
-            yield (
-                (0, seeds, targets),
-                self._fit(runs.joint(order), np.array([names]), order),
-            )
+            models = self._fit(runs.joint(order), np.array([names]), order)
+            yield (0, seeds, targets), models
             return
         size = max(1, _PAIR_ITEMS // (2 * order + 2) ** 2)
         for start in range(0, len(seeds), size):
@@ -354,9 +338,8 @@ class ModelEstimator(Estimator[Array, Runs]):
             if x.shape[1] > self.order:
                 errors, intercept = kernels.residuals(run, coefficients)
                 pool = errors.reshape(-1, len(run))
-                x[:, self.order :] = (
-                    intercept + pool[rng.integers(len(pool), size=errors.shape[:2])]
-                )
+                drawn = pool[rng.integers(len(pool), size=errors.shape[:2])]
+                x[:, self.order :] = intercept + drawn
                 kernels.simulate(coefficients, x)
             if not np.abs(x).max() < 1e3 * np.abs(run).max():
                 raise ValueError(
@@ -380,7 +363,5 @@ def scaled(runs: list[Array]) -> list[Array]:
 
 
 def _spread(items: Sequence[_T], most: int) -> list[_T]:
-    return [
-        items[i]
-        for i in np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))
-    ]
+    places = np.linspace(0, len(items) - 1, most).round().astype(int)
+    return [items[i] for i in np.unique(places)]

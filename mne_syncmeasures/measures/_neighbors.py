@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._kernels import neighbors as kernels
-from .._pipeline.jobs import Jobs, split
+from .._pipeline import Jobs
+from .._pipeline.jobs import split
 from .._typing import Array
 
 _CELL_SECONDS, _INSERT_SECONDS, _VISIT_SECONDS = 4e-10, 6e-8, 3.5e-8
@@ -73,6 +74,4 @@ def _plan(x: Array, dim: int, delay: int, k: int, theiler: int) -> _Plan:
     # The diagonals get shorter, so bands of equal area get wider.
     shares = np.linspace(1, 0, int(scan_seconds / _BAND_SECONDS) + 2)
     edges = np.unique(n - np.round((n - theiler - 1) * np.sqrt(shares)).astype(int))
-    return _Plan(
-        [partial(kernels.scan, x, dim, delay, k, *band) for band in pairwise(edges)]
-    )
+    return _Plan([partial(kernels.scan, x, dim, delay, k, *e) for e in pairwise(edges)])

@@ -8,8 +8,8 @@ from scipy.special import entr
 
 from .._kernels import phase as kernels
 from .._kernels.products import complex_products, products
+from .._pipeline import Jobs
 from .._pipeline.estimator import UNDEFINED
-from .._pipeline.jobs import Jobs
 from .._typing import Array
 from ..results.table import Kind
 
@@ -96,13 +96,11 @@ class Statistics:
             sums["bins"] = each_pair(count, x["angle"], y["angle"], n_bins)
             if self.shuffle is not None:
                 order = np.random.default_rng(self.shuffle).permutation(n)
-                sums["chance"] = each_pair(
-                    count, x["angle"], y["angle"].take(order, -1), n_bins
-                )
+                moved = y["angle"].take(order, -1)
+                sums["chance"] = each_pair(count, x["angle"], moved, n_bins)
         if "conditional" in methods:
-            sums["given"] = each_pair(
-                kernels.conditional_sums, x["slow"], y["slow_unit"], n_bins
-            )
+            slow = x["slow"], y["slow_unit"]
+            sums["given"] = each_pair(kernels.conditional_sums, *slow, n_bins)
         if "frequency_mismatch" in methods:
             for name in ("advance", "n_steps"):
                 sums[name] = np.stack([x[name][seeds], y[name][targets]], -1)
@@ -135,10 +133,8 @@ class Statistics:
             signed, sizes = (sums["lag"][..., i] ** 2 - sums["lag_squares"] for i in (1, 2))
             return np.where((sums["lag"][..., 2] > 0) & (sizes > 0), signed / sizes, 0)
         if method == "entropy":
-            counts = sums["bins"]
-            most = (
-                _entropy(sums["chance"]) if "chance" in sums else np.log(counts.shape[-1])
-            )
+            counts, chance = sums["bins"], sums.get("chance")
+            most = np.log(counts.shape[-1]) if chance is None else _entropy(chance)
             return 1 - _entropy(counts) / most
         if method == "conditional":
             re, im, counts = np.moveaxis(sums["given"], -1, 0)

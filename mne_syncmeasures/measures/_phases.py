@@ -1,7 +1,7 @@
 """The options that define phases, shared by the phase measures."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -9,19 +9,10 @@ from scipy import fft
 
 from .. import _checks as checks
 from .._kernels import analytic
-from .._pipeline.estimator import (
-    Chunk,
-    Estimator,
-    F,
-    Pairs,
-    S,
-    Values,
-)
+from .._pipeline import Jobs, Reader, Request
+from .._pipeline.estimator import Chunk, Estimator, F, Pairs, S
 from .._pipeline.event_source import Events
-from .._pipeline.jobs import Jobs
 from .._pipeline.layout import Block
-from .._pipeline.reader import Reader
-from .._pipeline.request import Request
 from .._pipeline.traits import BLOCK, Axes, Blocks, Footprint, Needs, Scope, Traits
 from .._typing import Array, Frequencies
 from ..results.table import Kind
@@ -95,9 +86,8 @@ class Phases:
         result = np.empty((self.n_bands, *x.shape), complex)
         size = max(4, analytic.GROUP_SAMPLES // x[0].size)
         for first in range(0, len(x), size):
-            for out, z in zip(
-                result, self.each_band(x[first : first + size], chunk, first)
-            ):
+            bands = self.each_band(x[first : first + size], chunk, first)
+            for out, z in zip(result, bands):
                 out[first : first + size] = z
         return result
 
@@ -122,9 +112,8 @@ class HilbertPhases(Phases):
         bands = np.where(bands < nyquist, bands * factor, nyquist)
         _require_below(bands[bands != nyquist], nyquist)
         filters = [analytic.butterworth(low, high, request.sfreq) for low, high in bands]
-        self.filters = [
-            (sos, 0 if sos is None else analytic.ring_time(sos, 1e-3)) for sos in filters
-        ]
+        rings = (0 if sos is None else analytic.ring_time(sos, 1e-3) for sos in filters)
+        self.filters = list(zip(filters, rings))
         self.put_off, self.n_bands = bool(options.taper), len(bands)
         self.pad = 2 * max(_HILBERT_CONTEXT // 2, *(3 * n for _, n in self.filters))
         self.memory = 2 * request.sfreq / np.diff(bands).min()
@@ -158,9 +147,8 @@ class WaveletPhases(Phases):
             scaled = _require_below(freqs * factor, sfreq / 2)
             wavelets = self._morlets(request, scaled, np.atleast_1d(options.n_cycles))
         elif callable(wavelet):
-            wavelets = [
-                wavelet(sfreq, f) for f in _require_below(freqs * factor, sfreq / 2)
-            ]
+            scaled = _require_below(freqs * factor, sfreq / 2)
+            wavelets = [wavelet(sfreq, f) for f in scaled]
         elif factor != 1:
             raise ValueError("With a ratio, wavelet must be a function of (sfreq, freq).")
         else:
@@ -195,9 +183,8 @@ class WaveletPhases(Phases):
                 f"Too few samples: {self.min_span} are needed for {self.needs}, but the "
                 f"data has {request.source.n_times}. Lower n_cycles, or raise freqs."
             )
-        return [
-            analytic.morlet(f, n, request.sfreq) for f, n in np.broadcast(freqs, n_cycles)
-        ]
+        each = np.broadcast(freqs, n_cycles)
+        return [analytic.morlet(f, n, request.sfreq) for f, n in each]
 
     def each_band(self, x: Array, chunk: Chunk, first: int) -> Iterator[Array]:
         return analytic.convolve(_demeaned(x, chunk.block), self.wavelets)
@@ -254,7 +241,6 @@ def phase_traits(
 class PhaseEstimator(Estimator[F, S]):
     """An estimator that starts from analytic signals."""
 
-    traits: Traits
     sides: Sequence[Phases]
 
     def working_bytes(self, n_channels: int, n_epochs: int, n_times: int) -> float:
@@ -263,14 +249,9 @@ class PhaseEstimator(Estimator[F, S]):
     def tuned(self, reader: Reader, pairs: Pairs, jobs: Jobs) -> Self:
         if not isinstance(phases := self.sides[0], EventPhases):
             return self
-        why = f"{self.traits.undefined}. {phases.finder.advice(reader)}"
-        return replace(self, traits=replace(self.traits, undefined=why))
+        return phases.finder.advised(self, reader, self.traits.undefined)
 
     def signals(self, chunk: Chunk) -> Iterator[list[Array]]:
         """Yield, for each cut, each side's (bands, channels, times)."""
         whole = [side(chunk) for side in self.sides]
         return ([z[..., cut.start : cut.stop] for z in whole] for cut in chunk.block.cuts)
-
-    def by_band(self, values: Iterable[Array]) -> Values:
-        """Drop the band axis of each (pairs, bands, ...) if the result has none."""
-        return [v[:, 0] if self.traits.axes.freqs is None else v for v in values]

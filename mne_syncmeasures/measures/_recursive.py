@@ -9,10 +9,8 @@ import numpy as np
 
 from .. import _checks as checks
 from .._kernels.autoregressive import Fading
+from .._pipeline import Jobs, Reader, Request
 from .._pipeline.estimator import Chunk, Direct, Pairs, Values
-from .._pipeline.jobs import Jobs
-from .._pipeline.reader import Reader
-from .._pipeline.request import Request
 from .._typing import Array
 from ._models import ModelEstimator, Recent
 
@@ -40,9 +38,6 @@ class Recursive(Direct[_Span]):
     origin: int
     n_settled: float = 0.0
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "traits", self.model.traits)
-
     @classmethod
     def of(
         cls, model: ModelEstimator, request: Request, forgetting: float, step: float | None
@@ -58,10 +53,9 @@ class Recursive(Direct[_Span]):
                 f"{n_times}. Shorten it."
             )
         axes = model.traits.axes._replace(resolved_by="forgetting", stride=stride)
-        traits = replace(
-            model.traits, axes=axes, null=model.traits.null._replace(seam=_SEAM)
-        )
-        return cls(replace(model, traits=traits), memory, request.start)
+        null = model.traits.null._replace(seam=_SEAM)
+        traits = replace(model.traits, axes=axes, null=null)
+        return cls(traits, replace(model, traits=traits), memory, request.start)
 
     def working_bytes(self, n_channels: int, n_epochs: int, n_times: int) -> float:
         sums = 32.0 * (n_channels * ((self.model.order or 8) + 1)) ** 2
@@ -79,7 +73,7 @@ class Recursive(Direct[_Span]):
                 "Raise it, or use a lower order or fewer channels."
             )
         resolved = {**model.traits.resolved, "step": self.traits.axes.stride / sfreq}
-        model = replace(model, traits=replace(model.traits, resolved=resolved))
+        traits = replace(model.traits, resolved=resolved)
         n_settled = min(_SETTLED * size, remembered / 2)
         if model.n_equations < 1.2 * n_settled:
             raise ValueError(
@@ -88,7 +82,7 @@ class Recursive(Direct[_Span]):
                 f"are {model.n_equations}. Use more data, a lower order or fewer channels."
             )
         share = reader.layout.n_stacked / reader.n_free
-        return replace(self, model=model, n_settled=n_settled * share)
+        return replace(self, traits=traits, model=model, n_settled=n_settled * share)
 
     def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[_Span]:
         stride = self.traits.axes.stride
@@ -99,7 +93,7 @@ class Recursive(Direct[_Span]):
     def pairs(self, x: _Span, y: _Span, pairs: Pairs, jobs: Jobs) -> Values:
         run = x.samples if y is x else np.vstack([x.samples, y.samples])
         sums, freqs = Fading.empty(len(run), self.model.order), self.traits.axes.freqs
-        shape = len(pairs.seeds), *(() if freqs is None else freqs.shape), len(x.stops)
+        shape = len(pairs.seeds), 1 if freqs is None else len(freqs), len(x.stops)
         results = [np.full(shape, np.nan) for _ in self.traits.kinds]
         for time, (start, stop) in enumerate(zip([0, *x.stops], x.stops)):
             sums = sums.advanced(run, start, stop, math.exp(-1 / self.memory))

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from .._pipeline.request import Request
+from .._pipeline import Request
 from .._typing import Array
 
 

@@ -4,8 +4,7 @@ import numpy as np
 
 from .. import _checks as checks
 from .._kernels.neighbors import embed
-from .._pipeline.jobs import Jobs
-from .._pipeline.reader import Reader
+from .._pipeline import Jobs, Reader
 from .._pipeline.sharing import Sharing
 from .._typing import Array
 from ._ensemble import Search

@@ -131,22 +131,13 @@ def synchronization_cluster(con: Container) -> SynchronizationCluster:
         )
     matrices = values.reshape(n, n, -1).transpose(2, 0, 1)
     rho = np.array([_fit(matrix) for matrix in matrices]).T.reshape(n, *values.shape[1:])
-    residual_kind = replace(
-        kind, label=f"{kind.label} residual", scale="signed", symmetry="symmetric"
-    )
-    residuals = replace(
-        table, values=values - rho[seeds] * rho[targets], chosen=None, kind=residual_kind
-    )
+    kind = Kind(kind.method, f"{kind.label} residual", "symmetric", "signed", kind.unit)
+    values -= rho[seeds] * rho[targets]
+    residuals = replace(table, values=values, chosen=None, kind=kind).pack()
     with np.errstate(invalid="ignore"):
         strength = np.nansum(rho, axis=0) / np.sum(~np.isnan(rho), axis=0)
-    return SynchronizationCluster(
-        table.names,
-        rho,
-        strength,
-        residuals.pack(),
-        table.axes.get("freqs"),
-        table.axes.get("times"),
-    )
+    freqs, times = table.axes.get("freqs"), table.axes.get("times")
+    return SynchronizationCluster(table.names, rho, strength, residuals, freqs, times)
 
 
 def _fit(matrix: Array) -> Array:

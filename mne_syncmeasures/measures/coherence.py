@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import NamedTuple, Self, TypeAlias
+from typing import NamedTuple, Self, TypeAlias, Unpack
 
 import numpy as np
 from scipy import signal
@@ -11,31 +11,11 @@ from .. import _checks as checks
 from .._kernels import spectra as kernels
 from .._kernels.autoregressive import rank_of
 from .._kernels.products import complex_products
-from .._pipeline.analysis import Analysis
-from .._pipeline.estimator import (
-    UNDEFINED,
-    Chunk,
-    Estimator,
-    Pairs,
-    Sums,
-    Values,
-    add_sums,
-)
-from .._pipeline.jobs import Jobs
+from .._pipeline import Analysis, Jobs, Reader, Request, Shared
+from .._pipeline.estimator import UNDEFINED, Chunk, Estimator, Pairs, Sums, Values, add_sums
 from .._pipeline.measure import measure
-from .._pipeline.reader import Reader
-from .._pipeline.request import Request
 from .._pipeline.traits import BLOCK, Axes, Blocks, Footprint, Needs, Null, Scope, Traits
-from .._typing import (
-    Array,
-    Channels,
-    Data,
-    Frequencies,
-    Indices,
-    Methods,
-    Picks,
-    Verbose,
-)
+from .._typing import Array, Channels, Data, Frequencies, Methods
 from ..results.reducing import mean
 from ..results.rows import all_pairs
 from ..results.table import Kind
@@ -64,17 +44,7 @@ def coherence(
     fmax: Frequencies = None,
     faverage: bool = False,
     subtract_evoked: bool = False,
-    picks: Picks = None,
-    indices: Indices = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    window: float | None = None,
-    step: float | None = None,
-    average: bool = True,
-    reject_by_annotation: bool | str = True,
-    sfreq: float | None = None,
-    n_jobs: int | None = None,
-    verbose: Verbose = None,
+    **shared: Unpack[Shared],
 ) -> Analysis:
     r"""Compute, frequency by frequency, how far two channels are linearly related.
 
@@ -137,9 +107,7 @@ def coherence(
     >>> print(con.get_data()[0, 1].round(1))
     0.5
     """
-    request = Request.of(
-        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    ).prepared(subtract_evoked)
+    request = Request.of(data, **shared).prepared(subtract_evoked)
     welch = _Welch.of(request, n_per_seg, n_overlap, taper, fmin, fmax, faverage)
     kinds = [_KINDS[name] for name in checks.methods(method, _KINDS)]
     return Analysis(request, _Coherence(welch.traits(kinds), welch))
@@ -159,17 +127,7 @@ def partial_coherence(
     faverage: bool = False,
     reg: float = 0.0,
     subtract_evoked: bool = False,
-    picks: Picks = None,
-    indices: Indices = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    window: float | None = None,
-    step: float | None = None,
-    average: bool = True,
-    reject_by_annotation: bool | str = True,
-    sfreq: float | None = None,
-    n_jobs: int | None = None,
-    verbose: Verbose = None,
+    **shared: Unpack[Shared],
 ) -> Analysis:
     r"""Compute the coherence that is left when other channels are accounted for.
 
@@ -231,9 +189,7 @@ def partial_coherence(
     >>> print(con.get_data()[0, 1].round(2))
     0.0
     """
-    request = Request.of(
-        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    ).prepared(subtract_evoked)
+    request = Request.of(data, **shared).prepared(subtract_evoked)
     welch = _Welch.of(request, n_per_seg, n_overlap, taper, fmin, fmax, faverage)
     traits = welch.traits(
         replace(k, method=f"partial_{k.method}", label=f"Partial {k.label.lower()}")
@@ -338,7 +294,6 @@ class _Spectra(NamedTuple):
 
 @dataclass(frozen=True)
 class _Coherence(Estimator[_Spectra, Sums]):
-    traits: Traits
     welch: _Welch
     _: KW_ONLY
     #: The independent segments that given channels and evoked responses leave, over those
@@ -348,9 +303,7 @@ class _Coherence(Estimator[_Spectra, Sums]):
 
     def tuned(self, reader: Reader, pairs: Pairs, jobs: Jobs) -> Self:
         layout, channels, (taper, hop, *_) = reader.layout, reader.channels, self.welch
-        cuts = [
-            cut for block in layout.blocks[: layout.blocks_per_epoch] for cut in block.cuts
-        ]
+        cuts = [cut for block in layout.pattern for cut in block.cuts]
         runs = [(cut.stop - cut.start - len(taper)) // hop + 1 for cut in cuts]
         runs = (runs if layout.times is None else runs[:1]) * layout.n_stacked
         is_joint = self.traits.scope.multivariate
@@ -364,28 +317,19 @@ class _Coherence(Estimator[_Spectra, Sums]):
                 + (" or fewer channels." if n_given else ".")
             )
         jobs.report("n_segments", sum(runs))
-        reports = self.welch.bands is None
-        offsets = (
-            reader.samples.overlaps[:, 2] if reports and layout.stacked else np.empty(0)
-        )
+        reports, none = self.welch.bands is None, np.empty(0)
+        offsets = reader.samples.overlaps[:, 2] if reports and layout.stacked else none
         n_independent = kernels.n_independent(taper, hop, runs, offsets)
         n_left = n_independent * (n_free / sum(runs)) - n_given
         if reports:
             jobs.report("n_independent", n_left)
         size = min(_SIGN_BLOCK * len(taper) // hop, max(runs))
-        n_flipped = (
-            kernels.n_independent(taper, hop, [size], offsets[:0]) * sum(runs) / size
-        )
+        n_flipped = kernels.n_independent(taper, hop, [size], none) * sum(runs) / size
         return replace(self, free_share=n_left / n_flipped)
 
     def working_bytes(self, n_channels: int, n_epochs: int, n_times: int) -> float:
-        return (
-            16.0
-            * n_channels
-            * n_epochs
-            * n_times
-            * (2 + len(self.welch.bins) / self.welch.hop)
-        )
+        copies = 2 + len(self.welch.bins) / self.welch.hop
+        return 16.0 * n_channels * n_epochs * n_times * copies
 
     def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[_Spectra]:
         block, (taper, hop, bins, *_) = chunk.block, self.welch
@@ -417,12 +361,9 @@ class _Coherence(Estimator[_Spectra, Sums]):
                 values = np.minimum(np.abs(coherency), 1) ** (2 if method == "msc" else 1)
             else:
                 values = coherency.imag if method == "imcoh" else np.angle(coherency)
-            if self.welch.bands is not None:
-                values = np.column_stack(
-                    [mean(values[:, b], 1, kind) for b in self.welch.bands]
-                )
-            values = np.where(np.isnan(values), UNDEFINED, values)
-            results.append(values[:, 0] if self.welch.freqs is None else values)
+            if (bands := self.welch.bands) is not None:
+                values = np.column_stack([mean(values[:, b], 1, kind) for b in bands])
+            results.append(np.where(np.isnan(values), UNDEFINED, values))
         return results
 
 
@@ -457,13 +398,8 @@ class _PartialCoherence(_Coherence):
     def coherency(self, sums: Sums, pairs: Pairs) -> Array:
         seeds, targets, (names, _, given, *_) = pairs
         n, everyone, plain, gain = len(names), _everyone(pairs), super().coherency, 1.0
-        crosses = (sums[name] for name in ("cross", "flipped") if name in sums)
-        matrices = np.array(
-            [
-                plain(sums | {"cross": cross}, everyone).T.reshape(-1, n, n)
-                for cross in crosses
-            ]
-        )
+        each = (sums | {"cross": sums[k]} for k in ("cross", "flipped") if k in sums)
+        matrices = np.array([plain(own, everyone).T.reshape(-1, n, n) for own in each])
         matrices[0] *= 1 + self.reg * np.eye(n)
         if self.flip_seed is not None:
             # Signs that all agree must not fall short of the data by rounding.

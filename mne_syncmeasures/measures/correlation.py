@@ -1,8 +1,9 @@
 """Cross-correlation and the nonlinear correlation h²."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Self, Unpack
 
 import numpy as np
 from scipy import fft
@@ -10,18 +11,12 @@ from scipy import fft
 from .. import _checks as checks
 from .._kernels import regression as kernels
 from .._kernels.products import products, standardized
-from .._pipeline.analysis import Analysis
-from .._pipeline.estimator import (
-    Chunk,
-    Direct,
-    Pairs,
-    Values,
-)
-from .._pipeline.jobs import Jobs, split
+from .._pipeline import Analysis, Jobs, Request, Shared
+from .._pipeline.estimator import Chunk, Direct, Pairs, Values
+from .._pipeline.jobs import split
 from .._pipeline.measure import measure
-from .._pipeline.request import Request
 from .._pipeline.traits import Axes, Needs, Traits
-from .._typing import Array, Container, Data, Indices, Picks, Result, Verbose
+from .._typing import Array, Container, Data, Result
 from ..results.reducing import peak_lag
 from ..results.table import Kind, unpack
 from ._across import Over
@@ -37,17 +32,7 @@ def cross_correlation(
     max_lag: float | None = None,
     over: str = "time",
     subtract_evoked: bool | None = None,
-    picks: Picks = None,
-    indices: Indices = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    window: float | None = None,
-    step: float | None = None,
-    average: bool = True,
-    reject_by_annotation: bool | str = True,
-    sfreq: float | None = None,
-    n_jobs: int | None = None,
-    verbose: Verbose = None,
+    **shared: Unpack[Shared],
 ) -> Analysis:
     r"""Compute how far one channel is a scaled, shifted copy of another.
 
@@ -92,11 +77,10 @@ def cross_correlation(
     >>> print(ms.peak_lag(con)[1].get_data()[0, 1])
     0.03
     """
-    request = Request.of(
-        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    )
-    points = Over.of(request, over, subtract_evoked)
-    return points.analysis(_CrossCorrelation(points.lags(max_lag)))
+    points = Over.of(Request.of(data, **shared), over, subtract_evoked)
+    lags = points.lags(max_lag)
+    kind = Kind("cross_correlation", "Correlation", scale="signed")
+    return points.analysis(_CrossCorrelation.of(kind, lags, 3, "a correlation"))
 
 
 @measure
@@ -107,17 +91,7 @@ def nonlinear_correlation(
     max_lag: float | None = None,
     over: str = "time",
     subtract_evoked: bool | None = None,
-    picks: Picks = None,
-    indices: Indices = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    window: float | None = None,
-    step: float | None = None,
-    average: bool = True,
-    reject_by_annotation: bool | str = True,
-    sfreq: float | None = None,
-    n_jobs: int | None = None,
-    verbose: Verbose = None,
+    **shared: Unpack[Shared],
 ) -> Analysis:
     r"""Compute h², the share of the target's variance that a curve of the seed explains.
 
@@ -167,12 +141,10 @@ def nonlinear_correlation(
     >>> print(h2[0, 1] > 0.99, h2[1, 0] < 0.01)
     True True
     """
-    request = Request.of(
-        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    )
-    points = Over.of(request, over, subtract_evoked)
+    points = Over.of(Request.of(data, **shared), over, subtract_evoked)
     n_bins = checks.count(n_bins, "n_bins", 2)
-    return points.analysis(_NonlinearCorrelation(points.lags(max_lag), n_bins))
+    lags, kind = points.lags(max_lag), Kind("h2", "h²", "directed")
+    return points.analysis(_Explained.of(kind, lags, 2 * n_bins, f"n_bins={n_bins}"))
 
 
 def direction_index(con: Container) -> Result:
@@ -235,12 +207,16 @@ def direction_index(con: Container) -> Result:
     return replace(table, values=values, kind=kind).pack()
 
 
+@dataclass(frozen=True)
 class _Lagged(Direct[Array]):
-    def __init__(self, kind: Kind, lags: Array | None, n_left: int, reason: str) -> None:
+    #: The points that a value needs.
+    n_left: int
+
+    @classmethod
+    def of(cls, kind: Kind, lags: Array | None, n_left: int, reason: str) -> Self:
         axes, undefined = Axes(lags=lags), "a channel is flat in the part that a lag leaves"
-        reason += " and max_lag" if axes.max_lag else ""
-        needs = Needs(axes.max_lag + n_left, reason)
-        self.traits, self.n_left = Traits((kind,), axes, needs, undefined=undefined), n_left
+        needs = Needs(axes.max_lag + n_left, reason + " and max_lag" * bool(axes.max_lag))
+        return cls(Traits((kind,), axes, needs, undefined=undefined), n_left)
 
     def terms(self, pairs: Pairs, shift: int) -> Array:
         steps = self.traits.axes.steps
@@ -258,15 +234,8 @@ class _Lagged(Direct[Array]):
     def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[Array]:
         return map(standardized, chunk.segments())
 
-    def by_lag(self, values: Array) -> Values:
-        return [values[:, 0] if self.traits.axes.lags is None else values]
-
 
 class _CrossCorrelation(_Lagged):
-    def __init__(self, lags: Array | None) -> None:
-        kind = Kind("cross_correlation", "Correlation", scale="signed")
-        super().__init__(kind, lags, 3, "a correlation")
-
     def pairs(self, x: Array, y: Array, pairs: Pairs, jobs: Jobs) -> Values:
         n, lags, (seeds, targets, _) = x.shape[1], self.traits.axes.steps, pairs
         if len(lags) < _FFT_LAGS:
@@ -279,7 +248,7 @@ class _CrossCorrelation(_Lagged):
             b = a if y is x else fft.rfft(y, n_fft)
             kernel, seconds = kernels.correlate_spectra, n_fft * 1e-8
             sums = jobs.map_pairs(kernel, (a,), (b,), seeds, targets, seconds, lags, n_fft)
-        return self.by_lag(sums / (n - np.abs(lags)))
+        return [sums / (n - np.abs(lags))]
 
     def evaluate(
         self, x: Array, terms: Array, sizes: Array, n_runs: int, jobs: Jobs
@@ -289,10 +258,10 @@ class _CrossCorrelation(_Lagged):
         return np.clip(products(rows, rows, *terms[..., 0].T.copy()).ravel() / sizes, -1, 1)
 
 
-class _NonlinearCorrelation(_Lagged):
-    def __init__(self, lags: Array | None, n_bins: int) -> None:
-        super().__init__(Kind("h2", "h²", "directed"), lags, 2 * n_bins, f"n_bins={n_bins}")
-        self.n_bins = n_bins
+class _Explained(_Lagged):
+    @property
+    def n_bins(self) -> int:
+        return self.n_left // 2
 
     def pairs(self, x: Array, y: Array, pairs: Pairs, jobs: Jobs) -> Values:
         steps, (seeds, targets, _) = self.traits.axes.steps, pairs
@@ -301,13 +270,12 @@ class _NonlinearCorrelation(_Lagged):
         # Chunks of lags keep one task short, even for a single pair.
         chunks = (steps[chunk] for chunk in split(len(steps), seconds / 2))
         values = [explained(seconds * len(lags), lags, self.n_bins) for lags in chunks]
-        return self.by_lag(np.hstack(values))
+        return [np.hstack(values)]
 
     def evaluate(
         self, x: Array, terms: Array, sizes: Array, n_runs: int, jobs: Jobs
     ) -> Array:
         chunks = split(len(terms), x.shape[1] * 5e-9 + 1e-6)
         tasks = ((x, *terms[chunk, :, 0].T.copy(), self.n_bins) for chunk in chunks)
-        return np.concatenate(
-            list(jobs.map(kernels.explained_rows, tasks, len(chunks), "Pairs"))
-        )
+        parts = jobs.map(kernels.explained_rows, tasks, len(chunks), "Pairs")
+        return np.concatenate(list(parts))

@@ -6,10 +6,8 @@ import numpy as np
 
 from .. import _checks as checks
 from .._kernels import embedding as kernels
-from .._pipeline.jobs import Jobs
+from .._pipeline import Jobs, Reader, Request
 from .._pipeline.measure import public
-from .._pipeline.reader import Reader
-from .._pipeline.request import Request
 from .._pipeline.traits import Blocks, Needs, Traits
 from .._typing import Array, Data, Picks, Verbose
 
@@ -114,9 +112,7 @@ def estimate_embedding(
         if left >= least or not segments:
             segments.append(reader(block)[:, 0, : max(left, least)])
             left -= segments[-1].shape[1]
-    channels = [
-        [x[row] for x in segments if np.ptp(x[row])] for row in range(len(request.nodes))
-    ]
+    channels = [[x for x in parts if np.ptp(x)] for parts in zip(*segments)]
     for name, parts in zip(request.names, channels):
         if not parts:
             raise ValueError(f"Channel {name!r} is flat at the start. Raise tmin.")
@@ -135,9 +131,7 @@ def estimate_embedding(
     dims = np.arange(1, max(1, min(max_dim, longest // 2 // delay)) + 1)
     apart = min(2 * int(decays.max()), longest // 8)
     tasks = ((x, dims, delay, apart) for x in channels)
-    false = np.array(
-        list(jobs.map(kernels.false_neighbors, tasks, len(channels), "Channels"))
-    )
+    false = np.array([*jobs.map(kernels.false_neighbors, tasks, len(channels), "Channels")])
     fewest = false.min(axis=1, keepdims=True)
     enough = np.where(fewest < _FEW_FALSE, 0, fewest) + _FEW_FALSE
     dim = int(dims[_first(false < enough).max()])

@@ -2,20 +2,18 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, Unpack
 
 import numpy as np
 
 from .. import _checks as checks
 from .._kernels import ensemble as kernels
-from .._pipeline.analysis import Analysis
+from .._pipeline import Analysis, Jobs, Reader, Request
 from .._pipeline.estimator import Chunk, Direct, Pairs, Values
-from .._pipeline.jobs import Jobs
 from .._pipeline.measure import measure
-from .._pipeline.reader import Reader
-from .._pipeline.request import Request
+from .._pipeline.request import SharedByTrials
 from .._pipeline.traits import Axes, Footprint, Needs, Scope, Traits
-from .._typing import Array, Data, Indices, Methods, Picks, Verbose
+from .._typing import Array, Data, Methods
 from ..results.table import Kind
 from . import _ensemble
 from . import _traps as traps
@@ -42,13 +40,7 @@ def ensemble_synchronization(
     min_share: float = 0.0,
     demean: bool = False,
     subtract_evoked: bool = False,
-    picks: Picks = None,
-    indices: Indices = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    sfreq: float | None = None,
-    n_jobs: int | None = None,
-    verbose: Verbose = None,
+    **shared: Unpack[SharedByTrials],
 ) -> Analysis:
     r"""Compute T: when, and at what lag, two channels are coupled across trials.
 
@@ -139,9 +131,7 @@ def ensemble_synchronization(
     >>> print(coupled.names, coupled.get_data()[1, 0] > 0.05)
     ['driver', 'response'] True
     """
-    request = Request.of(data, picks, indices, tmin, tmax, sfreq=sfreq).prepared(
-        subtract_evoked
-    )
+    request = Request.of(data, **shared).prepared(subtract_evoked)
     request.source.require_epochs(
         "T compares each trial with the others (for continuous data, see "
         "nonlinear_interdependence)"
@@ -181,7 +171,6 @@ class _Trials(NamedTuple):
 
 @dataclass(frozen=True)
 class _T(Direct[_Trials]):
-    traits: Traits
     search: Search
     width: int
     min_share: float
@@ -214,7 +203,7 @@ class _T(Direct[_Trials]):
         for each in values if self.width > 1 else ():
             smooth_in_place(each, self.width)
             np.clip(each, 0, 1, out=each)
-        return values[:, 0] if self.traits.axes.lags is None else values
+        return values
 
     def _gathered(
         self, parts: Iterable[tuple[Array, Array]], n: int, x: _Trials, pairs: Pairs
@@ -234,9 +223,8 @@ class _T(Direct[_Trials]):
 
     def _kinds(self, t: Array, chance: Array) -> Values:
         plain = {"T": t, "chance": chance}
-        return [
-            plain[k.method] if k.method in plain else t - chance for k in self.traits.kinds
-        ]
+        names = (kind.method for kind in self.traits.kinds)
+        return [plain[name] if name in plain else t - chance for name in names]
 
 
 class _Plain(_T):

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, Unpack
 
 import numpy as np
 
 from .. import _checks as checks
 from .._kernels import event_lags as kernels
-from .._pipeline.analysis import Analysis
+from .._pipeline import Analysis, Jobs, Reader, Request, Shared
 from .._pipeline.estimator import (
     UNDEFINED,
     Chunk,
@@ -20,13 +20,11 @@ from .._pipeline.estimator import (
     add_sums,
 )
 from .._pipeline.event_source import Events
-from .._pipeline.jobs import Jobs
 from .._pipeline.layout import Cut
 from .._pipeline.measure import measure
-from .._pipeline.reader import Reader, group_means
-from .._pipeline.request import Request
+from .._pipeline.reader import group_means
 from .._pipeline.traits import BLOCK, Axes, Blocks, Needs, Null, Scope, Traits
-from .._typing import Array, Data, Indices, Methods, Picks, Verbose
+from .._typing import Array, Data, Methods
 from ..results.table import Kind
 from ._across import Over
 from ._event_finder import EventFinder, Height, Order, Polarity
@@ -52,17 +50,7 @@ def event_lags(
     order: Order = 3,
     height: Height = None,
     polarity: Polarity = "peaks",
-    picks: Picks = None,
-    indices: Indices = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    window: float | None = None,
-    step: float | None = None,
-    average: bool = True,
-    reject_by_annotation: bool | str = True,
-    sfreq: float | None = None,
-    n_jobs: int | None = None,
-    verbose: Verbose = None,
+    **shared: Unpack[Shared],
 ) -> Analysis:
     r"""Compute how long after the seed's events those of the target come.
 
@@ -137,9 +125,7 @@ def event_lags(
     >>> print(lag.get_data()[0, 1])
     0.02
     """
-    request = Request.of(
-        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    ).with_events(events)
+    request = Request.of(data, **shared).with_events(events)
     points, methods = Over.of(request, over, False), checks.methods(method, _KINDS)
     reach = Axes(lags=replace(request, window=0).lags(max_lag)).max_lag
     finder, width = EventFinder(request, order, height, polarity), 1
@@ -199,13 +185,11 @@ class _Trains(NamedTuple):
 
 @dataclass(frozen=True)
 class _OverTime(Estimator[_Trains, Sums]):
-    traits: Traits
     finder: EventFinder
     merge = staticmethod(add_sums)
 
     def tuned(self, reader: Reader, pairs: Pairs, jobs: Jobs) -> Self:
-        why = f"there are too few events. {self.finder.advice(reader)}, or raise max_lag"
-        return replace(self, traits=replace(self.traits, undefined=why))
+        return self.finder.advised(self, reader, "events are too few", "raise max_lag")
 
     def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[_Trains]:
         times = _trains(self.finder, chunk)
@@ -226,17 +210,13 @@ class _Correlogram(_OverTime):
         options = *self._options(x, pairs), len(self.traits.axes.steps) // 2, self.width
         counts = jobs.map_pairs(kernels.correlograms, x[:1], y[:1], *options)
         n_x, n_y = (np.isfinite(each.times[..., 0]).sum(axis=1) for each in (x, y))
-        return {
-            "counts": counts / x.times.shape[1],
-            "n_x": n_x[pairs.seeds],
-            "n_y": n_y[pairs.targets],
-        }
+        counts = counts / x.times.shape[1]
+        return {"counts": counts, "n_x": n_x[pairs.seeds], "n_y": n_y[pairs.targets]}
 
     def finish(self, sums: Sums, pairs: Pairs, jobs: Jobs) -> Values:
         # Counts of 0 for want of any event would pass for independence.
         known = (sums["n_x"] > 0) & (sums["n_y"] > 0)
-        lag = 0 if self.traits.axes.lags is None else slice(None)
-        values = np.where(known[:, None], sums["counts"], UNDEFINED)[:, lag]
+        values = np.where(known[:, None], sums["counts"], UNDEFINED)
         return [values for _ in self.traits.kinds]
 
 
@@ -254,10 +234,8 @@ class _Nearest(_OverTime):
         mean = total / np.maximum(n, 1)
         spread = np.sqrt(np.maximum(squares - total * mean, 0) / np.maximum(n - 1, 1))
         found = {"mean_lag": (n > 0, mean), "lag_std": (n > 1, spread)}
-        return [
-            np.where(*found[kind.method], UNDEFINED) / self.sfreq
-            for kind in self.traits.kinds
-        ]
+        each = (found[kind.method] for kind in self.traits.kinds)
+        return [np.where(known, lag / self.sfreq, UNDEFINED) for known, lag in each]
 
 
 class _Marks(NamedTuple):
@@ -270,7 +248,6 @@ class _Marks(NamedTuple):
 
 @dataclass(frozen=True)
 class _Joint(Direct[_Marks]):
-    traits: Traits
     finder: EventFinder
     width: int
 
@@ -280,8 +257,7 @@ class _Joint(Direct[_Marks]):
                 "No two epochs share an event code, so their mean rates explain "
                 "everything. Join codes with mne.epochs.combine_event_ids."
             )
-        why = f"a channel has no events. {self.finder.advice(reader)}"
-        return replace(self, traits=replace(self.traits, undefined=why))
+        return self.finder.advised(self, reader, "a channel has no events")
 
     def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[_Marks]:
         times, block = _trains(self.finder, chunk), chunk.block
@@ -305,6 +281,4 @@ class _Joint(Direct[_Marks]):
         values[n_x[seeds] * n_y[targets] == 0] = UNDEFINED
         centres = x.start + np.arange(shape[0]) + (shape[1] - 1) / 2 + axes.steps[:, None]
         values[:, (centres < -0.5) | (centres > n - 0.5)] = np.nan
-        lag = 0 if axes.lags is None else slice(None)
-        values = values[:, lag, slice(None) if axes.resolved_by else 0]
         return [values / n_epochs for _ in self.traits.kinds]

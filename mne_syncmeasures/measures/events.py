@@ -1,32 +1,20 @@
 """Event detection and event synchronization."""
 
-import copy
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import NamedTuple, Self
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Self, Unpack
 
 import numpy as np
 
 from .. import _checks as checks
 from .._kernels import events as kernels
-from .._pipeline.analysis import Analysis
-from .._pipeline.estimator import (
-    UNDEFINED,
-    Chunk,
-    Estimator,
-    Pairs,
-    Sums,
-    Values,
-    add_sums,
-)
+from .._pipeline import Analysis, Jobs, Reader, Request, Shared
+from .._pipeline.estimator import UNDEFINED, Chunk, Estimator, Pairs, Sums, Values, add_sums
 from .._pipeline.event_source import Events
-from .._pipeline.jobs import Jobs
 from .._pipeline.layout import Cut
 from .._pipeline.measure import measure, public
-from .._pipeline.reader import Reader
-from .._pipeline.request import Request
 from .._pipeline.traits import BLOCK, Axes, Blocks, Needs, Null, Scope, Traits
-from .._typing import Array, Data, Indices, Methods, Picks, Verbose
+from .._typing import Array, Data, Methods, Picks, Verbose
 from ..results.table import Kind
 from ._event_finder import EventFinder, Height, Order, Polarity
 
@@ -98,24 +86,16 @@ def detect_events(
         data, picks, None, tmin, tmax, None, None, True, reject_by_annotation, sfreq, 1
     )
     finder, source = EventFinder(request, order, height, polarity), request.source
-    traits = _Coincidences((), False, finder, np.nan, np.inf).traits
+    needs = Needs(reason="this order", span=finder.min_span)
+    traits = Traits(needs=needs, blocks=Blocks(finder.pad, BLOCK, 0))
     reader = Reader(request, traits, source.load(request.nodes))
     found: list[list[list[Array]]] = [[] for _ in range(reader.samples.n_epochs)]
     for block in reader.layout.blocks:
         chunk = Chunk(reader(block)[:, 0], block, reader.channels, [], reader.samples.codes)
-        events = finder.within(chunk)
         ends = [block.cuts[0].start, block.cuts[-1].stop]
-        own = [
-            block.start + times[slice(*np.searchsorted(times, ends))] for times in events
-        ]
-        found[block.epoch or 0].append(own)
-    trains = [
-        {
-            name: source.time(np.concatenate(parts))
-            for name, *parts in zip(request.names, *epoch)
-        }
-        for epoch in found
-    ]
+        own = (at[slice(*np.searchsorted(at, ends))] for at in finder.within(chunk))
+        found[block.epoch or 0].append([source.time(block.start + times) for times in own])
+    trains = [dict(zip(request.names, map(np.concatenate, zip(*each)))) for each in found]
     return trains if source.is_epochs else trains[0]
 
 
@@ -131,17 +111,7 @@ def event_synchronization(
     height: Height = None,
     polarity: Polarity = "peaks",
     cumulative: bool = False,
-    picks: Picks = None,
-    indices: Indices = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    window: float | None = None,
-    step: float | None = None,
-    average: bool = True,
-    reject_by_annotation: bool | str = True,
-    sfreq: float | None = None,
-    n_jobs: int | None = None,
-    verbose: Verbose = None,
+    **shared: Unpack[Shared],
 ) -> Analysis:
     r"""Compute how many events of two channels coincide, and whose come first.
 
@@ -210,13 +180,19 @@ def event_synchronization(
     array([[ 0.,  1.],
            [-1.,  0.]])
     """
-    request = Request.of(
-        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    ).with_events(events)
+    request = Request.of(data, **shared).with_events(events)
     limit, cap = coincidence_limits(tau, max_tau, request.sfreq)
     wanted = event_kinds(method, checks.flag(cumulative, "cumulative"))
     finder = EventFinder(request, order, height, polarity)
-    return Analysis(request, _Coincidences(wanted, cumulative, finder, limit, cap))
+    traits = Traits(
+        wanted,
+        Axes(resolved_by="cumulative" if cumulative else None, cumulative=cumulative),
+        Needs(reason="this order", span=finder.min_span),
+        Blocks(finder.pad if np.isnan(limit) else int(limit) + finder.order + 3, BLOCK, 0),
+        Scope(only_events=True),
+        Null(int(np.nan_to_num(np.fmin(limit, cap), posinf=0))),
+    )
+    return Analysis(request, _Coincidences(traits, finder, limit, cap))
 
 
 def coincidence_limits(
@@ -252,32 +228,15 @@ class Trains(NamedTuple):
     cut: Cut
 
 
+@dataclass(frozen=True)
 class _Coincidences(Estimator[Trains, Sums]):
+    finder: EventFinder
+    tau: float
+    max_tau: float
     merge = staticmethod(add_sums)
 
-    def __init__(
-        self,
-        kinds: Sequence[Kind],
-        walks: bool,
-        finder: EventFinder,
-        tau: float,
-        cap: float,
-    ) -> None:
-        self.finder, self.tau, self.max_tau, self.walks = finder, tau, cap, walks
-        self.traits = Traits(
-            tuple(kinds),
-            Axes(resolved_by="cumulative" if walks else None, cumulative=walks),
-            Needs(reason="this order", span=finder.min_span),
-            Blocks(finder.pad if np.isnan(tau) else int(tau) + finder.order + 3, BLOCK, 0),
-            Scope(only_events=True),
-            Null(int(np.nan_to_num(np.fmin(tau, cap), posinf=0))),
-        )
-
     def tuned(self, reader: Reader, pairs: Pairs, jobs: Jobs) -> Self:
-        tuned = copy.copy(self)
-        why = f"{NO_EVENTS}. {self.finder.advice(reader)}, or give tau"
-        tuned.traits = replace(self.traits, undefined=why)
-        return tuned
+        return self.finder.advised(self, reader, NO_EVENTS, "give tau")
 
     def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[Trains]:
         times, limits = kernels.trains(self.finder.within(chunk), self.max_tau)
@@ -288,7 +247,7 @@ class _Coincidences(Estimator[Trains, Sums]):
     def pairs(self, x: Trains, y: Trains, pairs: Pairs, jobs: Jobs) -> Sums:
         seeds, targets, _ = pairs
         n_x, n_y = np.diff(x.inside)[seeds], np.diff(y.inside)[targets]
-        n_times = x.cut.stop - x.cut.start if self.walks else 1
+        n_times = x.cut.stop - x.cut.start if self.traits.axes.cumulative else 1
         seconds = (n_x.mean() + n_y.mean()) * 8e-9 + n_times * 1e-8 + 1e-7
         options = seeds, targets, seconds, self.tau, x.cut.start, n_times
         counts = jobs.map_pairs(kernels.coincidences, x[:3], y[:3], *options)
@@ -304,8 +263,7 @@ class _Coincidences(Estimator[Trains, Sums]):
         results = []
         for kind in self.traits.kinds:
             values = before + after if kind.method == "strength" else before - after
-            if not self.walks:
+            if not self.traits.axes.cumulative:
                 values = values / np.maximum(scale, 1)
-            values = np.where(scale > 0, values, UNDEFINED)
-            results.append(values if self.walks else values[:, 0])
+            results.append(np.where(scale > 0, values, UNDEFINED))
         return results

@@ -1,6 +1,7 @@
 """Granger causality in the time domain."""
 
 from dataclasses import dataclass
+from typing import Unpack
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -9,12 +10,11 @@ from .. import _checks as checks
 from .._kernels.autoregressive import local_gains
 from .._kernels.information import untied
 from .._kernels.neighbors import embed
-from .._pipeline.analysis import Analysis
+from .._pipeline import Analysis, Jobs, Request, Shared
 from .._pipeline.estimator import UNDEFINED, Pairs, Values
-from .._pipeline.jobs import Jobs, split
+from .._pipeline.jobs import split
 from .._pipeline.measure import measure
-from .._pipeline.request import Request
-from .._typing import Array, Data, Indices, Methods, Picks, Verbose
+from .._typing import Array, Data, Methods
 from ..results.table import Kind
 from ._models import CRITERIA, ModelEstimator, Recent, Runs, model_traits, without_evoked
 
@@ -30,17 +30,7 @@ def granger_causality(
     n_neighbors: int | None = None,
     reg: float = 0.0,
     subtract_evoked: bool | str | None = None,
-    picks: Picks = None,
-    indices: Indices = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    window: float | None = None,
-    step: float | None = None,
-    average: bool = True,
-    reject_by_annotation: bool | str = True,
-    sfreq: float | None = None,
-    n_jobs: int | None = None,
-    verbose: Verbose = None,
+    **shared: Unpack[Shared],
 ) -> Analysis:
     r"""Compute how much the seed's past improves the prediction of the target.
 
@@ -111,10 +101,7 @@ def granger_causality(
     >>> con.attrs["order"], con.get_data()[0] > 0.01
     (3, array([False,  True,  True,  True, False]))
     """
-    request = Request.of(
-        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    )
-    request = without_evoked(request, subtract_evoked)
+    request = without_evoked(Request.of(data, **shared), subtract_evoked)
     kinds = {
         "linear": Kind("granger", "Granger causality", "directed"),
         "local": Kind("local_granger", "Local Granger causality", "directed"),
@@ -166,18 +153,12 @@ class _Granger(ModelEstimator):
         k, size = self._k(m, self.order), m * self.order
         fits = is_joint * len(seeds) * size**2 * 1e-9
         chunks = split(x.shape[1], k * (2e-7 * 1.5 ** min(size / 2, 8) / 3 + fits))
-        spaces = (
-            [(x, np.column_stack([seeds, targets]))]
-            if is_joint
-            else (
-                (np.array([y[t], x[s]]), np.array([[1, 0]])) for s, t in zip(seeds, targets)
-            )
-        )
+        links = np.column_stack([seeds, targets])
+        each = ((np.array([y[t], x[s]]), np.array([[1, 0]])) for s, t in links)
+        spaces = [(x, links)] if is_joint else each
         tasks = ((*space, c, k, self.reg) for space in spaces for c in chunks)
         sums = np.array(list(jobs.map(_gain_sums, tasks, n_spaces * len(chunks), "Pairs")))
-        total, count = (
-            sums.reshape(n_spaces, len(chunks), -1, 2).sum(axis=1).reshape(-1, 2).T
-        )
+        total, count = sums.reshape(n_spaces, len(chunks), -1, 2).sum(1).reshape(-1, 2).T
         return np.where(count > 0, total / np.maximum(count, 1), UNDEFINED)
 
     def _vectors(self, runs: list[Array]) -> Array:
@@ -186,9 +167,8 @@ class _Granger(ModelEstimator):
         for run in runs:
             if run.shape[2] > self.order:
                 run = np.array([untied(x.ravel())[0].reshape(x.shape) for x in run])
-                parts.append(
-                    embed(run, self.order + 1, 1).reshape(len(run), -1, self.order + 1)
-                )
+                vectors = embed(run, self.order + 1, 1)
+                parts.append(vectors.reshape(len(run), -1, self.order + 1))
         return np.concatenate(parts, axis=1)
 
 

@@ -1,16 +1,17 @@
 """Mutual information, transfer entropy and multi-information."""
 
 from dataclasses import replace
+from typing import Unpack
 
 import numpy as np
 
 from .._kernels.information import GIVEN, UNUSED
-from .._pipeline.analysis import Analysis
+from .._pipeline import Analysis, Request, Shared
 from .._pipeline.estimator import Pairs
 from .._pipeline.measure import measure
-from .._pipeline.request import Request
+from .._pipeline.request import SharedGlobally
 from .._pipeline.traits import Axes, Scope
-from .._typing import Array, Channels, Data, Indices, Picks, Verbose
+from .._typing import Array, Channels, Data
 from ..results.table import Kind
 from ._across import Over
 from ._information import Estimate, InformationEstimator, vectors
@@ -33,17 +34,7 @@ def mutual_information(
     given: Channels | None = None,
     over: str = "time",
     subtract_evoked: bool | None = None,
-    picks: Picks = None,
-    indices: Indices = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    window: float | None = None,
-    step: float | None = None,
-    average: bool = True,
-    reject_by_annotation: bool | str = True,
-    sfreq: float | None = None,
-    n_jobs: int | None = None,
-    verbose: Verbose = None,
+    **shared: Unpack[Shared],
 ) -> Analysis:
     r"""Compute how much one channel tells about another, linearly or not.
 
@@ -104,10 +95,7 @@ def mutual_information(
     >>> print(con.get_data()[0, 1].round(1))  # -ln(0.8) = 0.223
     0.2
     """
-    request = Request.of(
-        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    )
-    points = Over.of(request, over, subtract_evoked)
+    points = Over.of(request := Request.of(data, **shared), over, subtract_evoked)
     options = Estimate(
         estimator, n_neighbors, n_bins, bins, radius, dim, delay, theiler, normalize
     ).checked()
@@ -136,17 +124,7 @@ def transfer_entropy(
     given: Channels | None = None,
     over: str = "time",
     subtract_evoked: bool | None = None,
-    picks: Picks = None,
-    indices: Indices = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    window: float | None = None,
-    step: float | None = None,
-    average: bool = True,
-    reject_by_annotation: bool | str = True,
-    sfreq: float | None = None,
-    n_jobs: int | None = None,
-    verbose: Verbose = None,
+    **shared: Unpack[Shared],
 ) -> Analysis:
     r"""Compute what the seed's past tells about the target beyond the target's own.
 
@@ -208,10 +186,7 @@ def transfer_entropy(
     >>> print(ms.peak_lag(con)[1].get_data()[0, 1])
     0.03
     """
-    request = Request.of(
-        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    )
-    points = Over.of(request, over, subtract_evoked)
+    points = Over.of(request := Request.of(data, **shared), over, subtract_evoked)
     if lag is not None and max_lag is not None:
         raise ValueError("lag fixes one lag and max_lag scans many. Pass one of them.")
     options = Estimate(
@@ -240,16 +215,7 @@ def multi_information(
     delay: int = 1,
     theiler: int = 0,
     subtract_evoked: bool = False,
-    picks: Picks = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    window: float | None = None,
-    step: float | None = None,
-    average: bool = True,
-    reject_by_annotation: bool | str = True,
-    sfreq: float | None = None,
-    n_jobs: int | None = None,
-    verbose: Verbose = None,
+    **shared: Unpack[SharedGlobally],
 ) -> Analysis:
     r"""Compute the information that all the picked channels have in common.
 
@@ -289,9 +255,7 @@ def multi_information(
     >>> print(con.get_data()[0].round(1))  # ln(2) / 2
     0.3
     """
-    request = Request.of(
-        data, picks, None, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    ).prepared(subtract_evoked)
+    request = Request.of(data, **shared).prepared(subtract_evoked)
     options = Estimate(
         estimator, n_neighbors, n_bins, bins, radius, dim, delay, theiler
     ).checked()
@@ -312,11 +276,9 @@ class _Mutual(InformationEstimator):
         # Where the two times overlap, the given samples are there already.
         repeats = (late[:, :, None] == early[:, None]).any(axis=2)
         again[:, np.tile(repeats, given.shape[1]), 2] = UNUSED
-        own = (
-            vectors(pairs.seeds[:, None], early, 0),
-            vectors(pairs.targets[:, None], late, 1),
-        )
-        return [vectors(given, early, roles), again, *own]
+        seeds = vectors(pairs.seeds[:, None], early, 0)
+        targets = vectors(pairs.targets[:, None], late, 1)
+        return [vectors(given, early, roles), again, seeds, targets]
 
 
 class _Transfer(InformationEstimator):

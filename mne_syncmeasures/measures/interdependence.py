@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
@@ -10,13 +10,11 @@ from .. import _checks as checks
 from .._kernels import interdependence as kernels
 from .._kernels.neighbors import padded_vectors
 from .._kernels.ranks import rank_terms
-from .._pipeline.analysis import Analysis
+from .._pipeline import Analysis, Jobs, Request, Shared
 from .._pipeline.estimator import Chunk, Direct, Pairs, Values
-from .._pipeline.jobs import Jobs
 from .._pipeline.measure import measure
-from .._pipeline.request import Request
 from .._pipeline.traits import Axes, Needs, Traits
-from .._typing import Array, Data, Indices, Methods, Picks, Verbose
+from .._typing import Array, Data, Methods
 from ..results.table import Kind
 from ._neighbors import find_neighbors
 from ._smoothing import box_width, smooth_in_place
@@ -38,17 +36,7 @@ def nonlinear_interdependence(
     time_resolved: bool = False,
     smooth: float | None = None,
     subtract_evoked: bool = False,
-    picks: Picks = None,
-    indices: Indices = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    window: float | None = None,
-    step: float | None = None,
-    average: bool = True,
-    reject_by_annotation: bool | str = True,
-    sfreq: float | None = None,
-    n_jobs: int | None = None,
-    verbose: Verbose = None,
+    **shared: Unpack[Shared],
 ) -> Analysis:
     r"""Compute whether similar states of the target go with similar states of the seed.
 
@@ -128,9 +116,7 @@ def nonlinear_interdependence(
     >>> print(h[0, 1] > h[1, 0])  # the driver is channel 0
     True
     """
-    request = Request.of(
-        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    ).prepared(subtract_evoked)
+    request = Request.of(data, **shared).prepared(subtract_evoked)
     dim, delay, theiler = checks.embedding(dim, delay, theiler)
     kinds = tuple(Kind(name, name, "directed") for name in checks.methods(method, _METHODS))
     k = checks.count(n_neighbors, "n_neighbors")
@@ -160,7 +146,6 @@ class _States(NamedTuple):
 
 @dataclass(frozen=True)
 class _Interdependence(Direct[_States]):
-    traits: Traits
     dim: int
     delay: int
     k: int
@@ -184,27 +169,18 @@ class _Interdependence(Direct[_States]):
         wanted, lags = [kind.method for kind in self.traits.kinds], axes.steps
         found = {}
         if plain := [name for name in kernels.METHODS if name in wanted]:
-            values = jobs.map_pairs(
-                kernels.interdependence,
-                (x.vectors, x.own),
-                (y.neighbors,),
-                seeds,
-                targets,
-                x.neighbors[0].size * len(lags) * 1e-8,
-                lags,
-                np.array([kernels.METHODS.index(name) for name in plain]),
-                bool(axes.resolved_by),
-            )
+            arrays = (x.vectors, x.own), (y.neighbors,), seeds, targets
+            codes = np.array([kernels.METHODS.index(name) for name in plain])
+            seconds = x.neighbors[0].size * len(lags) * 1e-8
+            options = seconds, lags, codes, bool(axes.resolved_by)
+            values = jobs.map_pairs(kernels.interdependence, *arrays, *options)
             found = dict(zip(plain, values.swapaxes(0, 1)))
         if "L" in wanted:
             found["L"] = self._ranks(x, y, seeds, targets, lags, jobs)
         for values in found.values() if self.width > 1 else ():
             for each in values:
                 smooth_in_place(each, self.width)
-        lag = 0 if axes.lags is None else slice(None)
-        return [
-            found[name][:, lag, slice(None) if axes.resolved_by else 0] for name in wanted
-        ]
+        return [found[name] for name in wanted]
 
     def _ranks(
         self, x: _States, y: _States, seeds: Array, targets: Array, lags: Array, jobs: Jobs

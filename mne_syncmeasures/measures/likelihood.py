@@ -2,19 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
 from .. import _checks as checks
 from .._kernels import recurrences as kernels
-from .._pipeline.analysis import Analysis
+from .._pipeline import Analysis, Jobs, Request, Shared
 from .._pipeline.estimator import Chunk, Direct, Pairs, Values
-from .._pipeline.jobs import Jobs
 from .._pipeline.measure import measure
-from .._pipeline.request import Request
 from .._pipeline.traits import Axes, Needs, Traits
-from .._typing import Array, Data, Indices, Picks, Verbose
+from .._typing import Array, Data
 from ..results.table import Kind
 
 #: The cells of all channels in one task.
@@ -34,17 +32,7 @@ def synchronization_likelihood(
     n_horizon: int | None = None,
     time_resolved: bool = False,
     subtract_evoked: bool = False,
-    picks: Picks = None,
-    indices: Indices = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    window: float | None = None,
-    step: float | None = None,
-    average: bool = True,
-    reject_by_annotation: bool | str = True,
-    sfreq: float | None = None,
-    n_jobs: int | None = None,
-    verbose: Verbose = None,
+    **shared: Unpack[Shared],
 ) -> Analysis:
     r"""Compute how often two channels return to an earlier state at the same time.
 
@@ -100,9 +88,7 @@ def synchronization_likelihood(
     >>> con.get_data()[0, 1:].round(2)
     array([1.  , 0.05])
     """
-    request = Request.of(
-        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    ).prepared(subtract_evoked)
+    request = Request.of(data, **shared).prepared(subtract_evoked)
     dim, delay, theiler = checks.embedding(dim, delay, theiler)
     needed = int(np.ceil(1 / checks.probability(p_ref, "p_ref")))
     horizon = request.source.n_times
@@ -130,7 +116,6 @@ class _Recurrences(NamedTuple):
 
 @dataclass(frozen=True)
 class _Likelihood(Direct[_Recurrences]):
-    traits: Traits
     p_ref: float
     #: dim, delay, theiler and the horizon.
     options: tuple[int, int, int, int]

@@ -1,19 +1,19 @@
 """The synchrony of all channels together."""
 
 from collections.abc import Iterator, Sequence
+from typing import Unpack
 
 import numpy as np
 
 from .. import _checks as checks
 from .._kernels.products import standardized
-from .._pipeline.analysis import Analysis
+from .._pipeline import Analysis, Jobs, Request
 from .._pipeline.estimator import UNDEFINED, Chunk, Direct, Pairs, Values
 from .._pipeline.event_source import Events
-from .._pipeline.jobs import Jobs
 from .._pipeline.measure import measure
-from .._pipeline.request import Request
+from .._pipeline.request import SharedGlobally
 from .._pipeline.traits import Scope
-from .._typing import Array, Data, Frequencies, Methods, Picks, Verbose
+from .._typing import Array, Data, Frequencies, Methods
 from ..results.table import Kind
 from ._event_finder import Height
 from ._phases import PhaseEstimator, PhaseOptions, Wavelet, phase_traits
@@ -40,16 +40,7 @@ def mean_field(
     height: Height = None,
     time_resolved: bool = False,
     subtract_evoked: bool = False,
-    picks: Picks = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    window: float | None = None,
-    step: float | None = None,
-    average: bool = True,
-    reject_by_annotation: bool | str = True,
-    sfreq: float | None = None,
-    n_jobs: int | None = None,
-    verbose: Verbose = None,
+    **shared: Unpack[SharedGlobally],
 ) -> Analysis:
     r"""Compute how far all the picked channels oscillate as one.
 
@@ -97,9 +88,7 @@ def mean_field(
     >>> ms.mean_field(noise, method="variance", sfreq=100).get_data().round(2)
     array([0.1])
     """
-    request = Request.of(
-        data, picks, None, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    ).prepared(subtract_evoked)
+    request = Request.of(data, **shared).prepared(subtract_evoked)
     options = PhaseOptions(
         mode, fmin, fmax, freqs, n_cycles, wavelet, events, order, height
     )
@@ -126,4 +115,4 @@ class _MeanField(PhaseEstimator[Array, Values], Direct[Array]):
                 if not self.traits.axes.resolved_by:
                     values = np.nansum(values, -1) / np.sum(~np.isnan(values), -1)
                 results.append(np.nan_to_num(values, nan=UNDEFINED)[None])
-        return self.by_band(results)
+        return results

@@ -2,7 +2,6 @@
 
 import copy
 import json
-from collections.abc import Mapping
 
 import mne
 import numpy as np
@@ -10,7 +9,8 @@ import numpy as np
 from .. import _checks as checks
 from .._kernels import online as kernels
 from .._kernels.events import SAME
-from .._pipeline.request import Request
+from .._pipeline import Request
+from .._pipeline.plan import plain
 from .._typing import Array, Methods, Picks, Result
 from .._version import __version__
 from ..results.table import Table
@@ -117,9 +117,8 @@ class OnlineEventSynchronization:
         if finder.heights is not None:
             self._heights = np.array([finder.heights[c] for c in nodes])
         self._n_learning = request.source.duration(calibration, "calibration", 2)
-        self._counter = _Counter(
-            len(nodes), *coincidence_limits(tau, max_tau, request.sfreq)
-        )
+        limits = coincidence_limits(tau, max_tau, request.sfreq)
+        self._counter = _Counter(len(nodes), *limits)
         #: The samples that are still needed, and the events found in them but not yet
         #: counted, because a channel of higher order may still get an earlier one.
         self._held: list[Array] = []
@@ -226,22 +225,14 @@ class OnlineEventSynchronization:
                 "samples, lower height, raise order, or give tau."
             )
         scale[scale == 0] = np.nan
-        options = self._options | dict(
-            height=self.height, picks=request.names, sfreq=request.sfreq
-        )
-        options |= dict(tmin=0.0, tmax=(self._n_times - 1) / request.sfreq)
+        options = self._options | dict(height=self.height, picks=request.names)
+        last_time = (self._n_times - 1) / request.sfreq
+        options |= dict(sfreq=request.sfreq, tmin=0.0, tmax=last_time)
         results = []
         for kind in kinds:
-            values = (
-                counts.T + counts if kind.method == "strength" else counts.T - counts
-            ) / scale
-            parameters = json.dumps(options | {"method": kind.method}, default=_plain)
+            values = (counts.T + (counts if kind.method == "strength" else -counts)) / scale
+            parameters = json.dumps(options | {"method": kind.method}, default=plain)
             attrs = dict(parameters=parameters, version=__version__, n_epochs_used=1)
-            results.append(
-                Table(values.ravel(), {}, request.names, None, kind, attrs).pack()
-            )
+            table = Table(values.ravel(), {}, request.names, None, kind, attrs)
+            results.append(table.pack())
         return results[0] if isinstance(method, str) else results
-
-
-def _plain(value: object) -> object:
-    return dict(value) if isinstance(value, Mapping) else np.asarray(value).tolist()

@@ -5,11 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .. import _checks as checks
-from .._pipeline.analysis import Analysis
-from .._pipeline.jobs import Jobs
+from .._pipeline import Analysis, Jobs, Plan, Request
 from .._pipeline.measure import public
-from .._pipeline.plan import Plan
-from .._pipeline.request import Request
 from .._typing import Array, Data, Picks, Verbose
 from ._models import ModelEstimator, Runs, criteria, model_traits, scaled, without_evoked
 

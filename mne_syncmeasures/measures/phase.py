@@ -2,23 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, Unpack
 
 import numpy as np
 
 from .. import _checks as checks
 from .._kernels.analytic import hilbert
-from .._pipeline.analysis import Analysis
+from .._pipeline import Analysis, Jobs, Reader, Request, Shared
 from .._pipeline.estimator import Chunk, Direct, Pairs, Sums, Values, add_sums
 from .._pipeline.event_source import Events
-from .._pipeline.jobs import Jobs
 from .._pipeline.layout import Cut
 from .._pipeline.measure import measure
-from .._pipeline.reader import Reader
-from .._pipeline.request import Request
 from .._pipeline.sharing import Sharing
 from .._pipeline.traits import Footprint, Null, Scope
-from .._typing import Array, Data, Frequencies, Indices, Methods, Picks, Seed, Verbose
+from .._typing import Array, Data, Frequencies, Methods, Seed
 from ..results.amounts import DEBIASED
 from ._event_finder import Height
 from ._phase_statistics import KINDS, Forms, Statistics
@@ -55,17 +52,7 @@ def phase_synchronization(
     over: str = "time",
     rng: Seed = None,
     subtract_evoked: bool = False,
-    picks: Picks = None,
-    indices: Indices = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    window: float | None = None,
-    step: float | None = None,
-    average: bool = True,
-    reject_by_annotation: bool | str = True,
-    sfreq: float | None = None,
-    n_jobs: int | None = None,
-    verbose: Verbose = None,
+    **shared: Unpack[Shared],
 ) -> Analysis:
     r"""Compute whether the phases of two channels keep a fixed relation.
 
@@ -162,9 +149,7 @@ def phase_synchronization(
     >>> print(plv.get_data()[0, 1].round(3), lag.get_data()[0, 1].round(3))
     1.0 0.5
     """
-    request = Request.of(
-        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    ).prepared(subtract_evoked)
+    request = Request.of(data, **shared).prepared(subtract_evoked)
     methods = checks.methods(method, KINDS)
     if not isinstance(ratio, tuple | list) or len(ratio) != 2:
         raise TypeError(f"ratio must be two whole numbers, such as (2, 1), got {ratio!r}.")
@@ -182,9 +167,8 @@ def phase_synchronization(
     )
     sides = [options.phases(request := options.applied(request))]
     sides += [options.phases(request, n / m)] if n != m and mode != "events" else []
-    kinds = [
-        KINDS[k] if n == m else replace(KINDS[k], symmetry="directed") for k in methods
-    ]
+    kinds = [KINDS[name] for name in methods]
+    kinds = kinds if n == m else [replace(kind, symmetry="directed") for kind in kinds]
     if checks.choice(over, "over", ["time", "epochs"]) == "epochs":
         _check_over_epochs(request, statistics)
         checks.unused("with over='epochs'", taper=taper, trim=trim or None)
@@ -201,13 +185,10 @@ def phase_synchronization(
 
 
 def _check_over_epochs(request: Request, statistics: Statistics) -> None:
-    request.source.require_epochs("over='epochs' compares the phases across trials")
-    if not request.average:
-        raise ValueError("over='epochs' combines the epochs. Leave out average=False.")
+    request.require_pooling("over='epochs'", "compares the phases across trials")
     for method in statistics.methods:
-        if method == "frequency_mismatch" or (
-            method == "conditional" and statistics.ratio != (1, 1)
-        ):
+        is_unwrapped = method == "conditional" and statistics.ratio != (1, 1)
+        if is_unwrapped or method == "frequency_mismatch":
             raise ValueError(
                 f"With these options, method={method!r} follows the phase through "
                 "time, which is not possible across trials. Pass over='time'."
@@ -244,14 +225,12 @@ class _OverTime(PhaseEstimator[Bands, Sums]):
             yield Bands([_forms(self.statistics, b) for b in bands], cut.length - 2 * drop)
 
     def pairs(self, x: Bands, y: Bands, pairs: Pairs, jobs: Jobs) -> Sums:
-        sums = [
-            self.statistics.sums(a[0], b[1], *pairs[:2], x.length, jobs)
-            for a, b in zip(x.forms, y.forms)
-        ]
+        both = ((a[0], b[1]) for a, b in zip(x.forms, y.forms))
+        sums = [self.statistics.sums(a, b, *pairs[:2], x.length, jobs) for a, b in both]
         return {name: np.hstack([band[name] for band in sums]) for name in sums[0]}
 
     def finish(self, sums: Sums, pairs: Pairs, jobs: Jobs) -> Values:
-        return self.by_band(self.statistics.values(sums))
+        return self.statistics.values(sums)
 
 
 class _Trials(NamedTuple):
@@ -328,7 +307,7 @@ class _OverEpochs(PhaseEstimator[_Trials, Values], Direct[_Trials]):
                 n_epochs = both[0]["unit"].shape[-1]
                 sums = self.statistics.sums(*both, *pairs[:2], n_epochs, jobs)
                 out[:, :, band] = self.statistics.values(sums)
-        return map(self.by_band, results)
+        return map(list, results)
 
 
 def _of_epochs(forms: Forms, epochs: Array | None) -> Forms:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Unpack
 
 import numpy as np
 
@@ -9,14 +10,12 @@ from .. import _checks as checks
 from .._kernels import phase_model as kernels
 from .._kernels.phase import unwrapped
 from .._kernels.phase_fit import corrected_directionality
-from .._pipeline.analysis import Analysis
+from .._pipeline import Analysis, Jobs, Request, Shared
 from .._pipeline.estimator import Chunk, Direct, Pairs, Values
 from .._pipeline.event_source import Events
-from .._pipeline.jobs import Jobs
 from .._pipeline.measure import measure
-from .._pipeline.request import Request
 from .._pipeline.traits import Null, Scope
-from .._typing import Array, Data, Frequencies, Indices, Methods, Picks, Verbose
+from .._typing import Array, Data, Frequencies, Methods
 from ..results.table import Kind
 from ._event_finder import Height
 from ._phases import PhaseEstimator, PhaseOptions, Wavelet, phase_traits
@@ -45,17 +44,7 @@ def phase_directionality(
     order: int = 3,
     height: Height = None,
     subtract_evoked: bool = False,
-    picks: Picks = None,
-    indices: Indices = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    window: float | None = None,
-    step: float | None = None,
-    average: bool = True,
-    reject_by_annotation: bool | str = True,
-    sfreq: float | None = None,
-    n_jobs: int | None = None,
-    verbose: Verbose = None,
+    **shared: Unpack[Shared],
 ) -> Analysis:
     r"""Compute which of two weakly coupled rhythms acts on the other.
 
@@ -116,9 +105,7 @@ def phase_directionality(
     >>> print(ms.phase_directionality(raw).get_data()[0, 1] > 0.5)
     True
     """
-    request = Request.of(
-        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    ).prepared(subtract_evoked)
+    request = Request.of(data, **shared).prepared(subtract_evoked)
     kinds = [_KINDS[name] for name in checks.methods(method, _KINDS)]
     options = PhaseOptions(
         mode, fmin, fmax, freqs, n_cycles, wavelet, events, order, height
@@ -141,17 +128,7 @@ def phase_delay(
     order: int = 3,
     height: Height = None,
     subtract_evoked: bool = False,
-    picks: Picks = None,
-    indices: Indices = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    window: float | None = None,
-    step: float | None = None,
-    average: bool = True,
-    reject_by_annotation: bool | str = True,
-    sfreq: float | None = None,
-    n_jobs: int | None = None,
-    verbose: Verbose = None,
+    **shared: Unpack[Shared],
 ) -> Analysis:
     r"""Estimate the delay with which the seed's phase acts on the target's.
 
@@ -193,9 +170,7 @@ def phase_delay(
     >>> print(ms.phase_delay(raw, max_lag=0.3).get_data()[0, 1].round(1))
     0.1
     """
-    request = Request.of(
-        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    ).prepared(subtract_evoked)
+    request = Request.of(data, **shared).prepared(subtract_evoked)
     kind = Kind("delay", "Coupling delay", "directed", unit="s")
     longest = request.source.duration(max_lag, "max_lag")
     options = PhaseOptions(
@@ -235,22 +210,20 @@ class _PhaseModel(PhaseEstimator[Array, Values], Direct[Array]):
         return (describe(z.swapaxes(0, 1)) for (z,) in self.signals(chunk))
 
     def pairs(self, x: Array, y: Array, pairs: Pairs, jobs: Jobs) -> Values:
-        seeds, targets, _ = pairs
+        arrays = (x,), (y,), pairs.seeds, pairs.targets
         if self.longest:
             seconds = x[0].size * 1e-6 + x.shape[1] * self.longest * 2e-5
-            found = jobs.map_pairs(
-                kernels.delays, (x,), (y,), seeds, targets, seconds, self.longest
-            )
-            return self.by_band([found / self.sfreq])
+            found = jobs.map_pairs(kernels.delays, *arrays, seconds, self.longest)
+            return [found / self.sfreq]
         fits = []
         for kind in self.traits.kinds:
             is_plain = kind == _KINDS["plain"]
             fit = kernels.directionality if is_plain else corrected_directionality
             seconds = (x[0].size * 5e-9 + x.shape[1] * 5e-5) * (1 if is_plain else 8)
-            fits.append(jobs.map_pairs(fit, (x,), (y,), seeds, targets, seconds))
+            fits.append(jobs.map_pairs(fit, *arrays, seconds))
         if np.any(np.isfinite(locking := fits[0][..., 1]) & (locking > _LOCKED)):
             jobs.warn(
                 f"Some pairs are phase locked (PLV above {_LOCKED}), and their "
                 "directionality means nothing. Find them with phase_synchronization."
             )
-        return self.by_band(each[..., 0] for each in fits)
+        return [each[..., 0] for each in fits]

@@ -2,19 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
 from .. import _checks as checks
 from .._kernels.prediction import squared_errors
-from .._pipeline.analysis import Analysis
+from .._pipeline import Analysis, Jobs, Request, Shared
 from .._pipeline.estimator import UNDEFINED, Chunk, Direct, Pairs, Values
-from .._pipeline.jobs import Jobs
 from .._pipeline.measure import measure
-from .._pipeline.request import Request
 from .._pipeline.traits import Axes, Needs, Null, Traits
-from .._typing import Array, Data, Indices, Picks, Verbose
+from .._typing import Array, Data
 from ..results.table import Kind
 from ._neighbors import find_neighbors
 
@@ -29,17 +27,7 @@ def mutual_prediction(
     n_neighbors: int = 10,
     theiler: int | None = None,
     subtract_evoked: bool = False,
-    picks: Picks = None,
-    indices: Indices = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    window: float | None = None,
-    step: float | None = None,
-    average: bool = True,
-    reject_by_annotation: bool | str = True,
-    sfreq: float | None = None,
-    n_jobs: int | None = None,
-    verbose: Verbose = None,
+    **shared: Unpack[Shared],
 ) -> Analysis:
     r"""Compute how well similar states of the target predict the seed's future.
 
@@ -97,9 +85,7 @@ def mutual_prediction(
     >>> print(skill[0, 1] > skill[1, 0])  # the driver is channel 0
     True
     """
-    request = Request.of(
-        data, picks, indices, tmin, tmax, window, step, average, reject_by_annotation, sfreq
-    ).prepared(subtract_evoked)
+    request = Request.of(data, **shared).prepared(subtract_evoked)
     horizon = checks.samples(horizon, "horizon", 0)
     k = checks.count(n_neighbors, "n_neighbors")
     dim, delay, apart = checks.embedding(dim, delay, theiler)
@@ -125,7 +111,6 @@ class _States(NamedTuple):
 
 @dataclass(frozen=True)
 class _Prediction(Direct[_States]):
-    traits: Traits
     horizon: int
     dim: int
     delay: int
@@ -138,10 +123,8 @@ class _Prediction(Direct[_States]):
     def features(self, chunk: Chunk, jobs: Jobs) -> Iterator[_States]:
         for x in chunk.segments():
             known = np.ascontiguousarray(x[:, : x.shape[1] - self.horizon])
-            neighbors = find_neighbors(
-                known, self.dim, self.delay, self.k, self.theiler, jobs
-            )
-            yield _States(np.ascontiguousarray(x[:, -neighbors.shape[1] :]), neighbors)
+            found = find_neighbors(known, self.dim, self.delay, self.k, self.theiler, jobs)
+            yield _States(np.ascontiguousarray(x[:, -found.shape[1] :]), found)
 
     def pairs(self, x: _States, y: _States, pairs: Pairs, jobs: Jobs) -> Values:
         (seeds, targets, channels), seconds = pairs, y.neighbors[0].size * 1e-9

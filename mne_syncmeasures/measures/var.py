@@ -1,18 +1,17 @@
 """Spectral measures of a vector autoregressive model."""
 
 from dataclasses import dataclass, replace
+from typing import Unpack
 
 import numpy as np
 
 from .. import _checks as checks
 from .._kernels import autoregressive as kernels
-from .._pipeline.analysis import Analysis
+from .._pipeline import Analysis, Jobs, Request, Shared
 from .._pipeline.estimator import Pairs, Values
-from .._pipeline.jobs import Jobs
 from .._pipeline.measure import measure
-from .._pipeline.request import Request
 from .._pipeline.traits import Axes
-from .._typing import Array, Data, Frequencies, Indices, Methods, Picks, Verbose
+from .._typing import Array, Data, Frequencies, Methods
 from ..results.table import Kind
 from ._models import CRITERIA, ModelEstimator, Recent, Runs, model_traits, without_evoked
 from ._recursive import Recursive
@@ -38,17 +37,7 @@ def var_connectivity(
     freqs: Frequencies = None,
     reg: float = 0.0,
     subtract_evoked: bool | str | None = None,
-    picks: Picks = None,
-    indices: Indices = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    window: float | None = None,
-    step: float | None = None,
-    average: bool = True,
-    reject_by_annotation: bool | str = True,
-    sfreq: float | None = None,
-    n_jobs: int | None = None,
-    verbose: Verbose = None,
+    **shared: Unpack[Shared],
 ) -> Analysis:
     r"""Compute which channel acts on which, by frequency, from an autoregressive model.
 
@@ -133,11 +122,8 @@ def var_connectivity(
     >>> print(pdc.get_data()[0, 4].max() < 0.1, dtf.get_data()[0, 4].max() > 0.8)
     True True
     """
-    hop = step if forgetting is None else None
-    request = Request.of(
-        data, picks, indices, tmin, tmax, window, hop, average, reject_by_annotation, sfreq
-    )
-    request = without_evoked(request, subtract_evoked)
+    step = None if forgetting is None else shared.pop("step", None)
+    request = without_evoked(Request.of(data, **shared), subtract_evoked)
     methods = checks.methods(method, _KINDS)
     joint, by_link = set(methods) != {"gc"}, set(methods) <= {"pdc", "gpdc"}
     by_link &= forgetting is None
@@ -171,24 +157,17 @@ class _Spectral(ModelEstimator):
                 coefficients, noise = models.coefficients(), models.noise()
                 for method, parts in found.items():
                     if joint == (method != "gc"):
-                        parts.append(
-                            kernels.spectral(method, coefficients, noise, self.cycles)[
-                                place
-                            ]
-                        )
+                        values = kernels.spectral(method, coefficients, noise, self.cycles)
+                        parts.append(values[place])
                 if self.resample_seed is None and runs.is_own:
                     root = max(root, kernels.largest_root(coefficients))
                     if joint and isinstance(runs, Runs):
-                        jobs.report(
-                            "whiteness_p", kernels.whiteness(runs.x, coefficients[0])
-                        )
+                        whiteness = kernels.whiteness(runs.x, coefficients[0])
+                        jobs.report("whiteness_p", whiteness)
         jobs.report("stability", root)
         if root >= 1:
             jobs.warn(
                 "A fitted model is unstable (see attrs['stability']), so its spectra mean "
                 "nothing. Remove drifts, use more data, lower order, or pass reg."
             )
-        results = [np.concatenate(found[method]) for method in self.methods]
-        return [
-            values[:, 0] if self.traits.axes.freqs is None else values for values in results
-        ]
+        return [np.concatenate(found[method]) for method in self.methods]

@@ -78,15 +78,10 @@ def as_evoked(
         channel.update({key: original[key] for key in ("coil_type", "coord_frame")})
     new["dev_head_t"] = info["dev_head_t"] and info["dev_head_t"].copy()
     if info["dig"]:
-        new = _with_digitization(new, info)
+        new = mne.Info({**new, "dig": info.copy()["dig"]})  # MNE draws the head from it
     values = values[:, known[0] : known[-1] + 1].copy()
     evoked = mne.EvokedArray(values, new, comment=comment, nave=nave, verbose="error")
     return evoked.shift_time(times[known[0]], relative=False)
-
-
-def _with_digitization(new: mne.Info, info: mne.Info) -> mne.Info:
-    """Carry the head shape over, from which MNE draws the head."""
-    return mne.Info({**new, "dig": info.copy()["dig"]})
 
 
 def to_evoked(
@@ -169,6 +164,5 @@ def to_data_frame(con: Container) -> pd.DataFrame:
             conditions = [labels[code] for code in table.trials.events[:, 2]]
             columns["condition"] = np.array(conditions, object)[place]
     columns["value"] = values
-    return pd.DataFrame(
-        {name: np.broadcast_to(c, values.shape).flatten() for name, c in columns.items()}
-    )
+    full = (np.broadcast_to(column, values.shape).flatten() for column in columns.values())
+    return pd.DataFrame(dict(zip(columns, full)))

@@ -74,22 +74,12 @@ def peak_lag(con: Container) -> tuple[Result, Result]:
         values = by_lag[position]
         size = values if kind.scale == "unsigned" else np.abs(values)
         higher = size > best
-        best[higher], value[higher], lag[higher] = (
-            size[higher],
-            values[higher],
-            lags[position],
-        )
-    lag_kind = Kind(
-        f"{kind.method}_peak_lag",
-        f"Lag of the peak of {kind.label}",
-        "directed" if kind.symmetry == "directed" else "antisymmetric",
-        "signed",
-        "s",
-    )
-    return (
-        table.reduced(value, "lags").pack(),
-        replace(table.reduced(lag, "lags"), kind=lag_kind).pack(),
-    )
+        best[higher], value[higher] = size[higher], values[higher]
+        lag[higher] = lags[position]
+    symmetry = "directed" if kind.symmetry == "directed" else "antisymmetric"
+    method, label = f"{kind.method}_peak_lag", f"Lag of the peak of {kind.label}"
+    at = replace(table, kind=Kind(method, label, symmetry, "signed", "s"))
+    return table.reduced(value, "lags").pack(), at.reduced(lag, "lags").pack()
 
 
 def average_over(
@@ -137,17 +127,13 @@ def average_over(
     values = mean(values, tuple(map(table.axis, averaged)), table.kind)
     if averaged:
         table.refuse_p_values("Averaging")
+        table = table.derived(values)
+    for name in averaged:
         # The limits as given, since recordings of different lengths have different ends.
-        spans = {
-            f"averaged_{name}": json.dumps(
-                [x if x is None else float(x) for x in limits[name].values()]
-            )
-            for name in averaged
-        }
-        table = replace(table, attrs=table.derived(values).attrs | spans)
-    return (
-        replace(table, axes=axes).reduced(values, *averaged).pack(values[~table.computed])
-    )
+        given = [end if end is None else float(end) for end in limits[name].values()]
+        table.attrs[f"averaged_{name}"] = json.dumps(given)
+    table = replace(table, axes=axes).reduced(values, *averaged)
+    return table.pack(values[~table.computed])
 
 
 _BASELINE_LABELS = {

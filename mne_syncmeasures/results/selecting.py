@@ -33,10 +33,7 @@ def select(
     """Take some pairs, the nearest ``points`` on some axes, and the times within limits."""
     table = unpack(con)
     if indices is not None:
-        seeds, targets = checks.pairs(indices, table.names, table.bads)
-        table = _with_pairs(
-            table, np.array([table.find(*p) for p in zip(seeds, targets)]).T
-        )
+        table = _with_pairs(table, table.find_all(indices))
     if limits != (None, None):
         table.require("tmin and tmax", needs="times", allows="epochs freqs lags")
         inside = between(table.axes["times"], "times", *limits, "tmin and tmax")
@@ -51,9 +48,8 @@ def select(
 def _with_pairs(table: Table, pairs: Array) -> Table:
     attrs = dict(table.attrs)
     if "n_recordings" in attrs:
-        attrs["n_recordings"] = np.take(
-            attrs["n_recordings"], table.rows(*pairs)[0]
-        ).tolist()
+        counts = np.take(attrs["n_recordings"], table.rows(*pairs)[0])
+        attrs["n_recordings"] = counts.tolist()
     return replace(table, values=table.take(*pairs), chosen=pairs, attrs=attrs)
 
 

@@ -13,10 +13,8 @@ from .._typing import Array, Container, Result
 from .rows import all_pairs
 from .time_lag import TimeLagConnectivity
 
-_CONTAINERS: Any = (
-    TimeLagConnectivity,
-    mne_connectivity.base.BaseConnectivity,
-)
+_CONTAINERS: Any = (TimeLagConnectivity, mne_connectivity.base.BaseConnectivity)
+_CLASSES = ("", "Temporal"), ("Spectral", "SpectroTemporal")
 _KIND_ATTRS = ("label", "unit", "symmetry", "scale")
 _CONTAINER_ATTRS = {
     *_KIND_ATTRS,
@@ -149,6 +147,11 @@ class Table:
             )
         return i, j
 
+    def find_all(self, indices: object) -> Array:
+        """Return the pairs that ``indices`` names, as (2, n_pairs)."""
+        ends = checks.pairs(indices, self.names, self.bads)
+        return np.array([self.find(*pair) for pair in zip(*ends)]).T
+
     def require(self, user: str, *, needs: str = "", allows: str = "") -> None:
         """Raise unless the axes are those needed, and at most those allowed."""
         sources = {"lags": "max_lag", "times": "window", "freqs": "several frequencies"}
@@ -190,12 +193,7 @@ class Table:
             return cast(Result, TimeLagConnectivity(self.values, **arguments))
         if "lags" in axes:
             arguments.update(times=arguments.pop("lags"), axis="lag")
-        name = {
-            (False, False): "Connectivity",
-            (False, True): "TemporalConnectivity",
-            (True, False): "SpectralConnectivity",
-            (True, True): "SpectroTemporalConnectivity",
-        }["freqs" in arguments, "times" in arguments]
+        name = _CLASSES["freqs" in arguments]["times" in arguments] + "Connectivity"
         values = self.values
         if "epochs" in axes:
             name, values = f"Epoch{name}", values.swapaxes(0, 1)

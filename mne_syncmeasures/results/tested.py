@@ -1,7 +1,7 @@
 """The result of a test, and what takes either a test or a container."""
 
 from dataclasses import dataclass, field, replace
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
@@ -131,10 +131,8 @@ class SurrogateTest:
             A new test.
         """
         how = indices, dict(lag=lag, time=time, freq=freq), (tmin, tmax)
-        fields = vars(self).copy()
-        fields.update(
-            {k: select(v, *how) for k, v in fields.items() if hasattr(v, "xarray")}
-        )
+        chosen = {k: select(v, *how) for k, v in vars(self).items() if hasattr(v, "xarray")}
+        fields: dict[str, Any] = vars(self) | chosen
         return SurrogateTest(**fields)
 
     def save(self, fname: FileName, overwrite: bool = False) -> None:

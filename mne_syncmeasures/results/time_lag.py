@@ -62,12 +62,8 @@ class TimeLagConnectivity:
                 f"data must have the shape (pairs, lags, times), {shape}, "
                 f"got {np.shape(data)}."
             )
-        attrs.update(
-            node_names=[str(name) for name in names],
-            n_nodes=len(names),
-            indices=indices,
-            method=method,
-        )
+        attrs.update(node_names=[str(name) for name in names], n_nodes=len(names))
+        attrs.update(indices=indices, method=method)
         coords = {"lags": np.array(lags, float), "times": np.array(times, float)}
         self._array = xr.DataArray(data, coords, ("pairs", "lags", "times"), attrs=attrs)
 
@@ -172,8 +168,5 @@ class TimeLagConnectivity:
         if (indices := attrs.pop("indices")) != "all":
             dataset["indices"] = (("sides", "pairs"), np.array(indices))
         del attrs["n_nodes"]
-        dataset.attrs = attrs | {
-            "data_structure": "TimeLagConnectivity",
-            "format_version": FORMAT_VERSION,
-        }
-        write_whole(dataset, fname, overwrite)
+        attrs.update(data_structure="TimeLagConnectivity", format_version=FORMAT_VERSION)
+        write_whole(dataset.assign_attrs(attrs), fname, overwrite)

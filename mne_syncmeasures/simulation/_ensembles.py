@@ -112,9 +112,8 @@ def bursts(
         rates, phases = random.uniform(0, 2 * np.pi, (2, 200, 1))
         x[place] = np.sin(100 * rates * times + phases).sum(axis=0) / 10
     n_shifts = 1 if checks.flag(common_jitter, "common_jitter") else 2
-    shifts = checks.number(jitter, "jitter", least=0) * random.uniform(
-        -1, 1, (n_shifts, n_epochs, 1)
-    )
+    jitter = checks.number(jitter, "jitter", least=0)
+    shifts = jitter * random.uniform(-1, 1, (n_shifts, n_epochs, 1))
     for channel, (frequency, (start, stop)) in enumerate(
         zip(freqs, intervals, strict=True)
     ):
@@ -152,10 +151,8 @@ def scalp_erp(
         to 0.8 s at 200 Hz.
     """
     random, n_epochs = checks.generator(rng), checks.count(n_epochs, "n_epochs")
-    if not (
-        0 <= checks.number(coupling, "coupling") <= 1
-        and 0 <= checks.number(lag, "lag") <= 0.2
-    ):
+    coupling, lag = checks.number(coupling, "coupling"), checks.number(lag, "lag")
+    if not (0 <= coupling <= 1 and 0 <= lag <= 0.2):
         raise ValueError("coupling must lie between 0 and 1, and lag between 0 and 0.2 s.")
     sfreq, times = 200.0, np.arange(-40, 161) / 200
 
@@ -167,15 +164,10 @@ def scalp_erp(
     parietal, frontal = activity(2).swapaxes(0, 1)
     share = coupling * np.clip((0.175 - np.abs(times - 0.35)) / 0.05, 0, 1)
     shift = round(lag * sfreq)
-    frontal = (
-        np.roll(share * parietal, shift, -1)
-        + np.roll(np.sqrt(1 - share**2), shift) * frontal
-    )
-    evoked = (
-        0.3
-        * np.sin(2 * np.pi * 8 * (times - 0.07))
-        * np.exp(-(((times - 0.1) / 0.04) ** 2))
-    )
+    own = np.roll(np.sqrt(1 - share**2), shift) * frontal
+    frontal = np.roll(share * parietal, shift, -1) + own
+    envelope = np.exp(-(((times - 0.1) / 0.04) ** 2))
+    evoked = 0.3 * np.sin(2 * np.pi * 8 * (times - 0.07)) * envelope
     montage = mne.channels.make_standard_montage("easycap-M1")
     positions = np.array([montage.get_positions()["ch_pos"][name] for name in _SCALP])
     x = 0.3 * activity(len(_SCALP))

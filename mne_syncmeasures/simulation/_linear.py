@@ -58,13 +58,8 @@ def autoregressive(
     n_rows = 1 if n_epochs is None else checks.count(n_epochs, "n_epochs")
     n_transient = m * order + min(int(-14 / np.log(max(root, 0.5))), 10**5)
     covariance = np.eye(m) if noise_cov is None else noise_cov
-    x = checks.generator(rng).multivariate_normal(
-        np.zeros(m),
-        covariance,
-        (n_rows, n_transient + n_times),
-        check_valid="raise",
-        method="cholesky",
-    )
+    draw, size = checks.generator(rng).multivariate_normal, (n_rows, n_transient + n_times)
+    x = draw(np.zeros(m), covariance, size, check_valid="raise", method="cholesky")
     simulate(model, x)
     x = x[:, -n_times:].swapaxes(1, 2).copy()
     return as_mne(x[0] if n_epochs is None else x, [f"x{c + 1}" for c in range(m)], sfreq)

@@ -50,9 +50,8 @@ def rossler_pair(
     random = checks.generator(rng)
     x = _flow(systems.ROSSLER_PAIR, coupling, 0.2, n_times, random)
     if snr is not None:
-        limit = (
-            np.sqrt(3) * x.std(axis=1, keepdims=True) / checks.number(snr, "snr", above=0)
-        )
+        snr = checks.number(snr, "snr", above=0)
+        limit = np.sqrt(3) * x.std(axis=1, keepdims=True) / snr
         x = x + limit * random.uniform(-1, 1, x.shape)
     return as_mne(x, ["x1", "x2"], 5.0)
 
@@ -128,9 +127,8 @@ def phase_oscillators(
         raise ValueError("freqs and coupling each need two values, for x and for y.")
     n_lag = round(checks.number(lag, "lag", least=0) * sfreq)
     shape = (2, _TRANSIENT + n_lag + n_times)
-    steps = checks.generator(rng).normal(
-        0, checks.number(noise, "noise", least=0) * dt**0.5, shape
-    )
+    noise = checks.number(noise, "noise", least=0)
+    steps = checks.generator(rng).normal(0, noise * dt**0.5, shape)
     steps += 2 * np.pi * dt * np.array(freqs)[:, None]
     phases = systems.couple_phases(steps, 2 * np.pi * dt * np.array(coupling), n_lag)
     return as_mne(np.cos(phases[:, -n_times:]), ["x", "y"], sfreq)

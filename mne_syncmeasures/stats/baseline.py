@@ -5,12 +5,9 @@ from dataclasses import dataclass, replace
 
 from .. import _checks as checks
 from .._kernels.surrogates import roll
-from .._pipeline.analysis import Analysis
+from .._pipeline import Analysis, Jobs, Plan, Run
 from .._pipeline.estimator import Values
-from .._pipeline.jobs import Jobs
 from .._pipeline.measure import per_method
-from .._pipeline.plan import Plan
-from .._pipeline.run import Run
 from .._pipeline.sharing import independent
 from .._typing import Array, Data, Seed, Verbose
 from ..results.reducing import baseline_kind, baseline_times, mean
@@ -107,9 +104,7 @@ def baseline_test(
 def _times(analysis: Analysis) -> Array:
     """Return the result's times, or refuse what the rotation cannot test."""
     request, traits = analysis.request, analysis.estimator.traits
-    request.source.require_epochs("baseline_test rotates each trial by its own amount")
-    if not request.average:
-        raise ValueError("baseline_test combines the epochs. Leave out average=False.")
+    request.require_pooling("baseline_test", "rotates each trial by its own amount")
     if traits.axes.cumulative:
         raise ValueError("A running count has no baseline. Pass window, not cumulative.")
     if (times := analysis.times) is None:
@@ -126,9 +121,8 @@ class _Rotation(Seeded):
     def draw(self, data: Run, which: range, jobs: Jobs) -> Iterator[Values]:
         n_epochs, n_times = data.samples.shape[1:3]
         for rng in self.generators(which):
-            yield data.values(
-                jobs, roll(data.samples, rng.integers(n_times, size=(int(n_epochs),)))
-            )
+            shifts = rng.integers(n_times, size=(int(n_epochs),))
+            yield data.values(jobs, roll(data.samples, shifts))
 
 
 @dataclass(frozen=True)

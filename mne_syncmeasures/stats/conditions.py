@@ -8,11 +8,9 @@ import numpy as np
 
 from .. import _checks as checks
 from .._kernels.surrogates import epoch_order
+from .._pipeline import Jobs, Plan, Run
 from .._pipeline.estimator import Values
-from .._pipeline.jobs import Jobs
 from .._pipeline.measure import per_method
-from .._pipeline.plan import Plan
-from .._pipeline.run import Run
 from .._pipeline.sharing import independent
 from .._pipeline.source import Samples, Source
 from .._typing import Array, Data, Seed, Verbose
@@ -111,8 +109,7 @@ def condition_test(
     request, traits = analysis.request, analysis.estimator.traits
     if not request.source.is_epochs:
         raise TypeError(_NO_RAW)
-    if not request.average:
-        raise ValueError("condition_test combines the epochs. Leave out average=False.")
+    request.require_pooling("condition_test", "permutes trials")
     rule = Rule(correction, "two-sided" if tail is None else tail, threshold, adjacency)
     rule.check(_Difference(), traits.kinds, request.names)
     n_each = 0 if traits.scope.pooled else request.source.n_epochs

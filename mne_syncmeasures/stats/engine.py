@@ -10,9 +10,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from .. import _checks as checks
-from .._pipeline.analysis import Analysis
+from .._pipeline import Analysis, Jobs
 from .._pipeline.estimator import Values
-from .._pipeline.jobs import Jobs
 from .._pipeline.measure import analysis_of
 from .._typing import Data
 from ..results.table import Kind, Table
@@ -104,9 +103,8 @@ class Rule:
             when = f"with correction={self.correction!r}"
             checks.unused(when, threshold=self.threshold, adjacency=self.adjacency)
         elif self.threshold is not None:
-            checks.number(
-                abs(checks.number(self.threshold, "threshold")), "threshold", above=0
-            )
+            size = abs(checks.number(self.threshold, "threshold"))
+            checks.number(size, "threshold", above=0)
         node_adjacency(self.adjacency, names)
 
     def correction_of(self, family: Family) -> Correction:

@@ -16,7 +16,7 @@ from .corrections import control_fdr
 from .family import p_value_kind
 from .p_values import resolve_tail
 
-_ALTERNATIVES = {"upper": "greater", "lower": "less", "two-sided": "two-sided"}
+_SIDES = {"upper": "greater", "lower": "less", "two-sided": "two-sided"}
 
 
 def group_test(
@@ -82,10 +82,8 @@ def group_test(
             f"surrogates must hold one result for each of the {len(observed)} recordings. "
             "Or pass the results of surrogate_test as observed."
         )
-    sides = (
-        unpack_all(cast(list[Container], observed), "observed"),
-        unpack_all(surrogates, "surrogates"),
-    )
+    real = unpack_all(cast(list[Container], observed), "observed")
+    sides = real, unpack_all(surrogates, "surrogates")
     first, stack = aligned(sides[0] | sides[1])
     warn_of_amounts(*(list(side.values()) for side in sides))
     tail, kind = resolve_tail(tail, first.kind), first.kind
@@ -110,7 +108,6 @@ def _signed_ranks(differences: Array, tail: str) -> Array:
     p = np.where(np.isnan(differences).any(axis=0), np.nan, 1.0)
     if (varies := ~np.isnan(p) & differences.any(axis=0)).any():
         method = "exact" if len(differences) <= 50 else "asymptotic"
-        p[varies] = wilcoxon(
-            differences[:, varies], alternative=_ALTERNATIVES[tail], method=method
-        ).pvalue
+        test = wilcoxon(differences[:, varies], alternative=_SIDES[tail], method=method)
+        p[varies] = test.pvalue
     return p

@@ -7,9 +7,8 @@ import numpy as np
 
 from .. import _checks as checks
 from .._kernels.surrogates import epoch_order, roll, spaced_shifts
+from .._pipeline import Jobs, Run
 from .._pipeline.estimator import Values
-from .._pipeline.jobs import Jobs
-from .._pipeline.run import Run
 from .._typing import Array
 from . import surrogates
 from .engine import Scheme

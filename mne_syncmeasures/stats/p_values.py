@@ -69,17 +69,10 @@ class Tally:
         plain = np.where(untested, np.nan, (1 + self.n_extreme) / (1 + self.count))
         mean = np.where(self.count > 0, self.mean, np.nan)
         std = np.sqrt(self.squares / np.where(self.count > 1, self.count - 1, np.nan))
-        with np.errstate(divide="ignore"):
-            z = (self.observed - mean) / np.where(
-                std > kernels.TIE * np.abs(mean), std, np.nan
-            )
-        return {
-            **self.correction.conclude(plain, *self._standardized(self.observed)),
-            "uncorrected_p_values": plain,
-            "z_scores": z,
-            "null_mean": mean,
-            "null_std": std,
-        }
+        varies = std > kernels.TIE * np.abs(mean)
+        z = (self.observed - mean) / np.where(varies, std, np.nan)
+        fields = dict(uncorrected_p_values=plain, z_scores=z, null_mean=mean, null_std=std)
+        return self.correction.conclude(plain, *self._standardized(self.observed)) | fields
 
 
 def run_passes(

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import _checks as checks
+from .._pipeline import Jobs
 from .._pipeline.estimator import Values
-from .._pipeline.jobs import Jobs
 from .._pipeline.measure import public
 from .._typing import Array, Container, Seed, Verbose
 from ..results.amounts import DEBIASED, RISING, short_tail, warn_of_amounts

@@ -10,10 +10,9 @@ import pandas as pd
 
 from .. import _checks as checks
 from .._kernels import surrogates as kernels
-from .._pipeline.jobs import Jobs, interruptible
+from .._pipeline import Jobs, Reader, Request
+from .._pipeline.jobs import interruptible
 from .._pipeline.measure import public
-from .._pipeline.reader import Reader
-from .._pipeline.request import Request
 from .._pipeline.sharing import Sharing
 from .._pipeline.source import Samples, Source
 from .._pipeline.traits import Blocks, Needs, Traits
@@ -36,12 +35,7 @@ HYPOTHESES = {
     "filtered_noise": f"{_LINEAR}, smoothed over frequency.",
 }
 #: The kinds that replace all channels together, and keep their linear coupling.
-JOINT = (
-    "multivariate_fourier",
-    "multivariate_iaaft",
-    "multivariate_wavelet",
-    "filtered_noise",
-)
+JOINT = tuple(kind for kind in HYPOTHESES if kind.startswith(("multivariate", "filtered")))
 Groups = str | Sequence[object] | Array | None
 
 
@@ -65,9 +59,8 @@ class Randomizer:
         for start, stop in self.spans:
             part = x[..., start:stop]
             if self.kind == "time_shift":
-                each = [
-                    kernels.spaced_shifts(stop - start, len(x), 1, 0.5, rng) for _ in x[0]
-                ]
+                n = stop - start
+                each = [kernels.spaced_shifts(n, len(x), 1, 0.5, rng) for _ in x[0]]
                 part = kernels.roll(part, np.transpose(each))
             elif self.kind.endswith("iaaft"):
                 part = kernels.iaaft(part, rng, shared, joint, self.max_iter, jobs.check)
@@ -78,9 +71,8 @@ class Randomizer:
             elif self.kind == "filtered_noise":
                 part = kernels.filtered_noise(part, rng)
             else:
-                part = (kernels.aaft if self.kind == "aaft" else kernels.shuffle)(
-                    part, rng, shared
-                )
+                rearrange = kernels.aaft if self.kind == "aaft" else kernels.shuffle
+                part = rearrange(part, rng, shared)
             result[..., start:stop] = part
         return result
 

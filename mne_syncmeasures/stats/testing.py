@@ -6,12 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _checks as checks
-from .._pipeline.analysis import Analysis
+from .._pipeline import Analysis, Jobs, Plan, Run
 from .._pipeline.estimator import Values
-from .._pipeline.jobs import Jobs
 from .._pipeline.measure import per_method
-from .._pipeline.plan import Plan
-from .._pipeline.run import Run
 from .._pipeline.sharing import independent
 from .._typing import Data, Seed, Verbose
 from ..results.table import Kind

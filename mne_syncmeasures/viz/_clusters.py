@@ -1,7 +1,5 @@
 """The significant clusters of a test."""
 
-from functools import partial
-
 import mne
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,20 +10,12 @@ from .._typing import Array, Picks
 from ..results.reducing import mean
 from ..results.table import Kind, Table, unpack
 from ..results.tested import SurrogateTest
-from ._common import (
-    AXIS_LABELS,
-    Panels,
-    colours,
-    edges,
-    finish,
-    has_direction,
-    panels,
-    plot,
-    wrapped,
-)
+from ._colours import colours
+from ._figure import Panels, edges, finish, panels, plot
 from ._images import draw_image
 from ._links import Links, draw_circle
 from ._network import draw_on_head
+from ._text import AXIS_LABELS, has_direction, wrapped
 
 
 @plot
@@ -66,18 +56,15 @@ def plot_clusters(
         raise ValueError("plot_clusters needs a test with correction='cluster'.")
     z, numbers = unpack(test.z_scores), unpack(test.cluster_numbers)
     z.require("plot_clusters", allows="freqs lags times")
-    found = test.clusters[
-        test.clusters["p"] <= checks.probability(alpha, "alpha") * (1 + 1e-12)
-    ]
+    level = checks.probability(alpha, "alpha") * (1 + 1e-12)
+    found = test.clusters[test.clusters["p"] <= level]
     found = found[np.isin(found.index, numbers.values)]  # a selection may have lost some
     shown = found.iloc[: checks.count(n_clusters, "n_clusters")]
     if shown.empty:
-        figure, (ax,) = panels(
-            None if axes is None else np.ravel(np.array(axes, object))[0], (1, 1), (5, 1)
-        )
-        ax.text(
-            0.5, 0.5, f"No cluster has a p of {alpha:g} or less.", ha="center", va="center"
-        )
+        first = None if axes is None else np.ravel(np.array(axes, object))[0]
+        figure, (ax,) = panels(first, (1, 1), (5, 1))
+        words = f"No cluster has a p of {alpha:g} or less."
+        ax.text(0.5, 0.5, words, ha="center", va="center")
         ax.set_axis_off()
         return finish(figure, show)
     n_columns = bool(z.axes) + (len(z.names) > 1) or 1
@@ -96,16 +83,13 @@ def plot_clusters(
             _draw_extent(row[0], z, mean(values, 0, z.kind), inside.any(axis=0))
         if len(z.names) > 1:
             sums = np.abs(np.where(inside, values, 0).reshape(len(values), -1).sum(axis=1))
-            order, kind = np.argsort(sums), Kind("", "Sum of |z_scores| in the cluster")
-            links = Links(
-                pairs[0, order], pairs[1, order], sums[order], kind, has_direction(z)
-            )
+            order, kind = np.argsort(sums), Kind("", "Sum of |z| in the cluster")
+            seeds, targets = pairs[:, order]
+            links = Links(seeds, targets, sums[order], kind, has_direction(z))
             if info is None:
                 draw_circle(row[-1], z.names, links, (0, None))
             else:
-                draw_on_head(
-                    row[-1], z.names, info, picks, partial(_given, links), (0, None)
-                )
+                draw_on_head(row[-1], z.names, info, picks, links.among, (0, None))
         way = "above" if cluster["sign"] > 0 else "below"
         count = f"{len(values)} pair{'s' * (len(values) > 1)}"
         row[0].set_title(f"p = {cluster['p']:.2g}: {count}, {way} the null")
@@ -125,18 +109,7 @@ def _draw_extent(ax: Axes, z: Table, values: Array, inside: Array) -> None:
     else:
         ax.plot(x, values, "k")
         ax.axhline(0, color="0.6", linewidth=0.8)
-        ax.fill_between(
-            edges(x).repeat(2)[1:-1],
-            0,
-            1,
-            inside.repeat(2),
-            alpha=0.25,
-            lw=0,
-            transform=ax.get_xaxis_transform(),
-        )
+        steps, tall = edges(x).repeat(2)[1:-1], ax.get_xaxis_transform()
+        ax.fill_between(steps, 0, 1, inside.repeat(2), alpha=0.25, lw=0, transform=tall)
         ax.margins(x=0)
     ax.set(xlabel=AXIS_LABELS[last], ylabel=label)
-
-
-def _given(links: Links, _: Array) -> Links:
-    return links

@@ -9,39 +9,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .. import _checks as checks
 from .._typing import Array, Container, Indices
 from ..results.reducing import mean
 from ..results.rows import all_pairs
 from ..results.table import Table, unpack
 from ..results.tested import SurrogateTest
-from ._common import (
-    AXIS_LABELS,
-    Mask,
-    Panels,
-    Shown,
-    edges,
-    finish,
-    has_direction,
-    only_axis,
-    pair_label,
-    panels,
-    plot,
-    read,
-    text,
-    wrapped,
-)
+from ._figure import Panels, edges, finish, panels, plot
 from ._groups import draw_conditions
+from ._input import Mask, Shown, distinct, only_axis, read
+from ._text import AXIS_LABELS, has_direction, pair_label, text, wrapped
 
 _MOST_CURVES, _MOST_NODES = 10, 12
-
-
-def _distinct(table: Table) -> Array:
-    """Return the computed pairs, without those that only mirror another."""
-    pairs = table.pairs[:, table.computed]
-    if table.kind.symmetry == "directed":
-        return pairs
-    return pairs[:, np.sort(np.unique(np.sort(pairs, 0), axis=1, return_index=True)[1])]
 
 
 @plot
@@ -85,10 +63,9 @@ def plot_curves(
     else:
         table, significant = read(con, mask)
         only_axis(table, "plot_curves")
-        pairs, test = _distinct(table), con if isinstance(con, SurrogateTest) else None
-        if indices is not None:
-            ends = checks.pairs(indices, table.names, table.bads)
-            pairs = np.array([table.find(*pair) for pair in zip(*ends)]).T
+        test = con if isinstance(con, SurrogateTest) else None
+        pairs = distinct(table, table.pairs[:, table.computed])
+        pairs = pairs if indices is None else table.find_all(indices)
         figure, (ax,) = panels(axes, (1, 1), (7, 3.4))
         is_many = indices is None and pairs.shape[1] > _MOST_CURVES
         (_draw_summary if is_many else _draw_each)(ax, pairs, table, significant, test)
@@ -107,10 +84,8 @@ def plot_curves(
     if len(labels) == 1 and not ax.get_title():
         ax.set_title(labels[0])
     else:
-        beside: Any = (
-            dict(loc="upper left", bbox_to_anchor=(1, 1)) if len(labels) > 3 else {}
-        )
-        ax.legend(handles, labels, fontsize="small", **beside)
+        beside: Any = dict(loc="upper left", bbox_to_anchor=(1, 1))
+        ax.legend(handles, labels, fontsize="small", **beside if len(labels) > 3 else {})
     return finish(figure, show)
 
 
@@ -125,15 +100,12 @@ def _draw_each(
     style = "." if table.kind.scale == "angle" or len(x) == 1 else "-"
     for row, pair in enumerate(pairs.T[..., None]):
         values = table.take(*pair)[0]
-        colour = ax.plot(x, values, style, label=pair_label(table, *pair[:, 0]))[
-            0
-        ].get_color()
+        (line,) = ax.plot(x, values, style, label=pair_label(table, *pair[:, 0]))
+        colour = line.get_color()
         if test:
-            centre, spread = (
-                unpack(c).take(*pair)[0] for c in (test.null_mean, test.null_std)
-            )
+            centre, sd = (unpack(c).take(*pair)[0] for c in (test.null_mean, test.null_std))
             label = "Surrogates, mean ± 2 SD" if row == pairs.shape[1] - 1 else None
-            band = centre - 2 * spread, centre + 2 * spread
+            band = centre - 2 * sd, centre + 2 * sd
             ax.fill_between(x, *band, color=colour, alpha=0.2, linewidth=0, label=label)
         if significant is not None and (inside := significant.take(*pair)[0] == 1).any():
             ax.plot(x[inside], values[inside], "o", color=colour, markersize=3.5)
@@ -179,14 +151,8 @@ def _draw_summary(
     if kind.scale != "angle":
         quartiles, known = np.full((2, len(x)), np.nan), ~np.isnan(values).all(axis=0)
         quartiles[:, known] = np.nanpercentile(values[:, known], [25, 75], axis=0)
-        ax.fill_between(
-            x,
-            *quartiles,
-            color=line.get_color(),
-            alpha=0.2,
-            linewidth=0,
-            label="Middle half",
-        )
+        colour = line.get_color()
+        ax.fill_between(x, *quartiles, color=colour, alpha=0.2, lw=0, label="Middle half")
 
 
 def _draw_annotations(ax: Axes, annotations: Any, x: Array) -> None:
@@ -198,9 +164,8 @@ def _draw_annotations(ax: Axes, annotations: Any, x: Array) -> None:
             f"annotations must be a Raw or mne.Annotations, got {type(notes).__name__}."
         )
     named: dict[str, float] = {}
-    for onset, duration, label in zip(
-        notes.onset - first, notes.duration, notes.description
-    ):
+    onsets = notes.onset - first
+    for onset, duration, label in zip(onsets, notes.duration, notes.description):
         start, stop = max(onset, x[0]), min(onset + duration, x[-1])
         if start <= stop:
             ax.axvspan(start, stop, color="0.5", alpha=0.2, linewidth=0)
@@ -208,23 +173,14 @@ def _draw_annotations(ax: Axes, annotations: Any, x: Array) -> None:
             named.setdefault(str(label), start)
     # Labels that would cover each other are joined, a line each.
     groups: dict[float, list[str]] = {}
+    line = 0.025 * np.ptp(x)
     for label, start in sorted(named.items(), key=lambda item: item[1]):
-        near = [
-            at for at, own in groups.items() if start - at <= 0.025 * len(own) * np.ptp(x)
-        ]
+        near = [at for at, own in groups.items() if start - at <= line * len(own)]
         groups.setdefault(near[-1] if near else start, []).append(text(label))
     for start, labels in groups.items():
-        ax.annotate(
-            "\n".join(labels),
-            (start, 0.98),
-            (2, 0),
-            xycoords=ax.get_xaxis_transform(),
-            textcoords="offset points",
-            rotation=90,
-            ha="left",
-            va="top",
-            fontsize="small",
-        )
+        place = dict(xycoords=ax.get_xaxis_transform(), textcoords="offset points")
+        style: Any = dict(place, rotation=90, ha="left", va="top", fontsize="small")
+        ax.annotate("\n".join(labels), (start, 0.98), (2, 0), **style)
 
 
 @plot
@@ -254,11 +210,7 @@ def plot_pair_grid(
         )
     pairs, side = all_pairs(n), min(1.25 * n + 1, 11)
     values = table.take(*pairs)
-    filled = (
-        np.ones(values.shape, bool)
-        if significant is None
-        else significant.take(*pairs) == 1
-    )
+    filled = significant.take(*pairs) == 1 if significant else np.ones(values.shape, bool)
     source, to = ("", "") if table.kind.symmetry == "symmetric" else ("seed ", "target ")
     source, to = ("from ", "to ") if has_direction(table) else (source, to)
     figure, flat = panels(axes, (n, n), (side + 0.6, side - 0.6), sharex=True, sharey=True)

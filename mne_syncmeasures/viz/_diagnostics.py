@@ -3,9 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._typing import Array, Data
+from .._typing import Data
 from ..measures.embedding import Embedding
-from ._common import AXIS_LABELS, Panels, finish, panels, plot, text
+from ._figure import Panels, finish, panels, plot
+from ._text import AXIS_LABELS, text
 from ._traces import event_walk, phase_difference
 
 
@@ -46,11 +47,8 @@ def plot_phase_difference(
         out[inside] = np.unwrap(row[inside]) / (2 * np.pi)
     figure, (left, right) = panels(axes, (1, 2), (8.5, 3.2), width_ratios=(2, 1))
     left.plot(times, cycles.T, "C0", linewidth=1, alpha=1 if len(cycles) == 1 else 0.3)
-    left.set(
-        title=text(" minus ".join(names)),
-        xlabel=AXIS_LABELS["times"],
-        ylabel="Phase difference (cycles)",
-    )
+    left.set(xlabel=AXIS_LABELS["times"], ylabel="Phase difference (cycles)")
+    left.set_title(text(" minus ".join(names)))
     left.margins(x=0)
     # With less than a cycle or two in view, jitter would look like slips.
     left.update_datalim([(times[0], np.nanmean(cycles) + side) for side in (-1, 1)])
@@ -59,13 +57,9 @@ def plot_phase_difference(
     right.axhline(1 / (2 * np.pi), color="0.3", linewidth=0.8, linestyle="--")
     right.set_xticks(np.pi * np.arange(-1, 1.5, 0.5), ["−π", "−π/2", "0", "π/2", "π"])
     plv = np.abs(np.exp(1j * angles[known]).mean())
-    title = f"PLV {plv:.2f}" + (" over all epochs" if len(angles) > 1 else "")
-    right.set(
-        title=title,
-        xlabel="Phase difference (rad)",
-        ylabel="Density (1/rad)",
-        xlim=(-np.pi, np.pi),
-    )
+    right.set_title(f"PLV {plv:.2f}" + " over all epochs" * (len(angles) > 1))
+    right.set(xlabel="Phase difference (rad)", ylabel="Density (1/rad)")
+    right.set_xlim(-np.pi, np.pi)
     return finish(figure, show)
 
 
@@ -109,15 +103,12 @@ def plot_events(
         top.plot(times, trace + offset, colour, linewidth=0.7)
         top.plot(own, np.interp(own, times, trace) + offset, "k.", markersize=4)
     top.set_yticks(offsets, [text(name) for name in names])
-    top.set(
-        title=f"{len(events[0])} and {len(events[1])} events", ylabel="Standardized signal"
-    )
+    top.set_title(f"{len(events[0])} and {len(events[1])} events")
+    top.set_ylabel("Standardized signal")
     bottom.step(times, walk, "k", where="post", linewidth=1)
     bottom.axhline(0, color="0.6", linewidth=0.8)
-    bottom.set(
-        xlabel=AXIS_LABELS["times"],
-        ylabel=f"q(n) (events),\nrises if {text(names[0])} leads",
-    )
+    bottom.set_xlabel(AXIS_LABELS["times"])
+    bottom.set_ylabel(f"q(n) (events),\nrises if {text(names[0])} leads")
     for ax in (top, bottom):
         ax.set_xlim(times[0], times[-1])
     return finish(figure, show)
@@ -147,36 +138,15 @@ def plot_embedding(
     figure, flat = panels(axes, (1, 3), (10, 3.1))
     near = embedding.lags <= max(20, 5 * embedding.delay, 2 * embedding.theiler)
     lags, few = embedding.lags[near], len(embedding.names) <= 6
-    curves: list[tuple[Array, Array, str, str, str]] = [
-        (
-            lags,
-            embedding.mutual_information[:, near],
-            "Lag (samples)",
-            "Mutual information (nats)",
-            "delay",
-        ),
-        (
-            embedding.dims,
-            100 * embedding.false_neighbors,
-            "Dimension",
-            "False neighbours (%)",
-            "dim",
-        ),
-        (
-            lags,
-            embedding.autocorrelation[:, near],
-            "Lag (samples)",
-            "Autocorrelation",
-            "theiler",
-        ),
-    ]
-    for ax, (x, y, xlabel, ylabel, name) in zip(flat, curves):
-        lines = ax.plot(
-            x, y.T, linewidth=1.2, color=None if few else "C0", alpha=1 if few else 0.3
-        )
-        ax.axvline(
-            chosen := getattr(embedding, name), color="0.3", linewidth=0.8, linestyle="--"
-        )
+    curves = {
+        "delay": (lags, embedding.mutual_information[:, near], "Mutual information (nats)"),
+        "dim": (embedding.dims, 100 * embedding.false_neighbors, "False neighbours (%)"),
+        "theiler": (lags, embedding.autocorrelation[:, near], "Autocorrelation"),
+    }
+    for ax, (name, (x, y, ylabel)) in zip(flat, curves.items()):
+        lines = ax.plot(x, y.T, lw=1.2, c=None if few else "C0", alpha=1 if few else 0.3)
+        ax.axvline(chosen := getattr(embedding, name), color="0.3", lw=0.8, linestyle="--")
+        xlabel = "Dimension" if name == "dim" else "Lag (samples)"
         ax.set(title=f"{name} = {chosen}", xlabel=xlabel, ylabel=ylabel)
     if few:
         flat[-1].legend(lines, map(text, embedding.names), fontsize="small")

@@ -7,13 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import ndimage, stats
 
-from .. import _checks as checks
 from .._typing import Array, Container, Indices
 from ..results.matching import aligned, unpack_all
 from ..results.reducing import mean
 from ..results.table import Table, unpack
 from ..results.tested import SurrogateTest
-from ._common import Mask, edges, only_axis, pair_label, read, text
+from ._figure import edges
+from ._input import Mask, distinct, only_axis, read
+from ._text import pair_label, text
 
 
 def draw_conditions(
@@ -25,13 +26,9 @@ def draw_conditions(
         raise ValueError("con must hold at least one condition.")
     table, stack = aligned({name: t for side in sides for name, t in side.items()})
     x, kind = only_axis(table, "plot_curves")[1], table.kind
-    pairs = table.pairs[:, table.computed]
-    if indices is not None:
-        ends = checks.pairs(indices, table.names, table.bads)
-        pairs = np.array([table.find(*pair) for pair in zip(*ends)]).T
-    if kind.scale == "angle" or (
-        kind.symmetry == "antisymmetric" and indices is None and pairs.shape[1] > 1
-    ):
+    pairs = table.pairs[:, table.computed] if indices is None else table.find_all(indices)
+    cancels = kind.symmetry == "antisymmetric" and indices is None and pairs.shape[1] > 1
+    if kind.scale == "angle" or cancels:
         raise ValueError(
             f"{kind.label} has no plain mean here. For a measure of who leads pass "
             "indices, and for angles draw the grand_average of each condition."
@@ -42,18 +39,13 @@ def draw_conditions(
         free = np.where(n > 1, n - 1, np.nan)
         half = stats.t.isf(0.025, free) * np.sqrt(mean((own - centre) ** 2, 0, kind) / free)
         (line,) = ax.plot(x, centre, label=text(f"{name} (n = {n.max()})"))
-        ax.fill_between(
-            x, centre - half, centre + half, color=line.get_color(), alpha=0.2, lw=0
-        )
+        band = centre - half, centre + half
+        ax.fill_between(x, *band, color=line.get_color(), alpha=0.2, lw=0)
     ax.fill_between([], [], color="0.5", alpha=0.2, lw=0, label="95 % interval of the mean")
     if mask is not None:
         _draw_significant(ax, table, pairs, mask)
-    n_pairs = len(
-        np.unique(pairs if kind.symmetry == "directed" else np.sort(pairs, 0), axis=1).T
-    )
-    ax.set_title(
-        pair_label(table, *pairs[:, 0]) if n_pairs == 1 else f"Mean of {n_pairs} pairs"
-    )
+    n = distinct(table, pairs).shape[1]
+    ax.set_title(pair_label(table, *pairs[:, 0]) if n == 1 else f"Mean of {n} pairs")
     return table
 
 
@@ -62,9 +54,7 @@ def _draw_significant(ax: Axes, table: Table, pairs: Array, mask: Mask) -> None:
     x, p = next(iter(table.axes.values())), None
     if isinstance(mask, SurrogateTest):
         tested = unpack(mask.p_values)
-        if [(k, len(v)) for k, v in tested.axes.items()] != [
-            (next(iter(table.axes)), len(x))
-        ]:
+        if list(tested.axes) != list(table.axes) or tested.values.shape[1] != len(x):
             raise ValueError("mask is a test with other axes. Use its select, as on con.")
         nodes = np.array([tested.node(name, "mask") for name in table.names])
         p = np.fmin.reduce(tested.take(*nodes[pairs]), axis=0)
@@ -75,9 +65,7 @@ def _draw_significant(ax: Axes, table: Table, pairs: Array, mask: Mask) -> None:
         inside = (marks.take(*pairs) == 1).any(axis=0)
     borders, runs = edges(x), ndimage.find_objects(ndimage.label(inside)[0])
     for number, (run,) in enumerate(runs):
-        label = (
-            "Significant" if p is None else f"Significant, from p = {p[inside].min():.2g}"
-        )
+        label = "Significant" + ("" if p is None else f", from p = {p[inside].min():.2g}")
         ends = borders[run.start], borders[run.stop]
         ax.axvspan(*ends, 0, 0.03, color="k", lw=0, label=None if number else label)
     if not runs:

@@ -11,24 +11,10 @@ from .. import _checks as checks
 from .._typing import Array
 from ..results.rows import all_pairs
 from ..results.table import Table
-from ._common import (
-    AXIS_LABELS,
-    Colours,
-    Limits,
-    Mask,
-    Panels,
-    Scale,
-    Shown,
-    colours,
-    edges,
-    finish,
-    pair_label,
-    panels,
-    plot,
-    read,
-    text,
-    wrapped,
-)
+from ._colours import Colours, Limits, Scale, colours
+from ._figure import Panels, edges, finish, panels, plot
+from ._input import Mask, Shown, read
+from ._text import AXIS_LABELS, pair_label, text, wrapped
 
 _MOST_LABELS, _MOST_DOTTED = 80, 24
 _VEIL = ListedColormap([(1, 1, 1, 0.6)])
@@ -46,22 +32,20 @@ def draw_image(
 ) -> ScalarMappable:
     """Draw (rows, times), dimmed outside the significant cells. Shearing adds the time."""
     x, y = np.meshgrid(edges(times), edges(rows))
+    mesh = x, y + x * is_sheared
     image: ScalarMappable
     if contours:
-        levels = MaxNLocator(contours).tick_values(
-            scale.norm.vmin or 0, scale.norm.vmax or 0
-        )
+        low, high = scale.norm.vmin or 0, scale.norm.vmax or 0
+        levels = MaxNLocator(contours).tick_values(low, high)
         a, b = np.meshgrid(times, rows)
         shown = np.clip(values, levels[0], levels[-1])
         image = ax.contourf(a, b + a * is_sheared, shown, levels, **scale._asdict())
         ax.set_facecolor("0.85")
     else:
-        image = ax.pcolormesh(
-            x, y + x * is_sheared, values, **scale._asdict(), rasterized=True
-        )
+        image = ax.pcolormesh(*mesh, values, **scale._asdict(), rasterized=True)
     if inside is not None:
         dimmed = np.where(inside | np.isnan(values), np.nan, 1)
-        ax.pcolormesh(x, y + x * is_sheared, dimmed, cmap=_VEIL, rasterized=True)
+        ax.pcolormesh(*mesh, dimmed, cmap=_VEIL, rasterized=True)
         _outline(ax, x[0], y[:, 0], inside, is_sheared)
     if x[0, 0] < 0 < x[0, -1]:
         for line in (ax.axvline, ax.axhline)[: 1 + is_sheared]:
@@ -186,11 +170,8 @@ def plot_time_frequency(
         ax.set_yscale("log")
         ax.set_yticks(ticks, [f"{tick:.3g}" for tick in ticks])
         ax.minorticks_off()
-    ax.set(
-        title=_title(table, i, j, inside),
-        xlabel=AXIS_LABELS["times"],
-        ylabel=AXIS_LABELS["freqs"],
-    )
+    ax.set(xlabel=AXIS_LABELS["times"], ylabel=AXIS_LABELS["freqs"])
+    ax.set_title(_title(table, i, j, inside))
     figure.colorbar(image, ax=ax, label=wrapped(table.kind.title))
     return finish(figure, show)
 
@@ -230,9 +211,8 @@ def plot_matrix(
     image = ax.imshow(values, norm=scale.norm, cmap=scale.cmap, interpolation="nearest")
     if significant is not None:
         inside = significant.take(*all_pairs(n)).reshape(n, n) == 1
-        ax.imshow(
-            np.where(inside | np.isnan(values), np.nan, 1), _VEIL, interpolation="nearest"
-        )
+        dimmed = np.where(inside | np.isnan(values), np.nan, 1)
+        ax.imshow(dimmed, _VEIL, interpolation="nearest")
         if n <= _MOST_DOTTED:
             (seeds, targets), size = np.nonzero(inside), min(30, 4000 / n**2 + 2)
             ax.scatter(targets, seeds, size, "w", edgecolors="k", linewidths=0.4)
@@ -243,9 +223,8 @@ def plot_matrix(
     ticks = np.arange(0, n, -(-n // _MOST_LABELS))
     labels = [text(table.names[tick]) for tick in ticks]
     font = float(np.clip(230 / len(ticks), 6, 10))
-    ax.set_xticks(
-        ticks, labels, rotation=90 if sum(map(len, labels)) > 24 else 0, fontsize=font
-    )
+    rotation = 90 if sum(map(len, labels)) > 24 else 0
+    ax.set_xticks(ticks, labels, rotation=rotation, fontsize=font)
     ax.set_yticks(ticks, labels, fontsize=font)
     ax.set(xlabel="Target", ylabel="Seed")
     figure.colorbar(image, ax=ax, label=wrapped(table.kind.title), shrink=0.8)

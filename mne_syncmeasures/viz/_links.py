@@ -15,21 +15,10 @@ from .. import _checks as checks
 from .._typing import Array
 from ..results.rows import all_pairs
 from ..results.table import Kind, Table
-from ._common import (
-    Colours,
-    Limits,
-    Mask,
-    Panels,
-    Shown,
-    colours,
-    finish,
-    has_direction,
-    panels,
-    plot,
-    read,
-    text,
-    wrapped,
-)
+from ._colours import Colours, Limits, colours
+from ._figure import Panels, finish, panels, plot
+from ._input import Mask, Shown, read
+from ._text import has_direction, text, wrapped
 
 
 class Links(NamedTuple):
@@ -40,6 +29,11 @@ class Links(NamedTuple):
     values: Array
     kind: Kind
     arrows: bool
+
+    def among(self, nodes: Array) -> "Links":
+        """Keep the pairs of the nodes that are marked."""
+        kept = nodes[self.seeds] & nodes[self.targets]
+        return Links(self.seeds[kept], self.targets[kept], self.values[kept], *self[3:])
 
 
 def strongest(
@@ -79,9 +73,7 @@ def draw_links(
         cmap = ListedColormap(colormaps["magma_r"](np.linspace(0.2, 1, 256)))
     scale = ScalarMappable(*colours(links.values, links.kind, vlim, cmap))
     largest = np.abs(links.values).max()
-    for seed, target, value, bend in zip(
-        *links[:3], np.broadcast_to(bends, len(links.seeds))
-    ):
+    for seed, target, value, bend in np.broadcast(*links[:3], bends):
         arrow = FancyArrowPatch(
             points[seed],
             points[target],

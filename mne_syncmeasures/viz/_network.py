@@ -12,24 +12,12 @@ from matplotlib.patheffects import withStroke
 from .. import _checks as checks
 from .._typing import Array, Picks
 from ..results.converting import as_evoked, match
-from ._common import (
-    INTRACRANIAL,
-    Colours,
-    Limits,
-    Mask,
-    Panels,
-    Shown,
-    chosen_nodes,
-    draw_head,
-    finish,
-    locate,
-    panels,
-    plot,
-    read,
-    refuse_twins,
-    text,
-)
+from ._colours import Colours, Limits
+from ._figure import Panels, finish, panels, plot
+from ._head import INTRACRANIAL, chosen_nodes, draw_head, locate, refuse_twins
+from ._input import Mask, Shown, read
 from ._links import Links, draw_links, strongest
+from ._text import text
 
 _PLANES = {"sagittal": (1, 2), "coronal": (0, 2), "axial": (0, 1)}
 
@@ -99,13 +87,10 @@ def draw_on_head(
     refuse_twins(info, channels)
     positions, known = locate(info, channels)
     points = np.full((len(names), 2), np.nan)
-    points[nodes[known]] = _draw_positions(
-        ax, info, np.array(channels)[known], positions[known], view
-    )
+    placed = np.array(channels)[known]
+    points[nodes[known]] = _draw_positions(ax, info, placed, positions[known], view)
     ax.scatter(points[:, 0], points[:, 1], 14, "0.45", linewidths=0, zorder=3)
-    links = choose(placed := ~np.isnan(points[:, 0]))
-    kept = placed[links.seeds] & placed[links.targets]
-    links = Links(links.seeds[kept], links.targets[kept], links.values[kept], *links[3:])
+    links = choose(~np.isnan(points[:, 0]))
     draw_links(ax, points, links, vlim, cmap, 0.15 * links.arrows)
     _label(ax, points, names, np.column_stack(links[:2]).ravel()[::-1])
 

@@ -16,9 +16,10 @@ from ..results.selecting import select
 from ..results.table import Table, unpack
 from ..results.tested import SurrogateTest
 from ._clusters import plot_clusters
-from ._common import NoPlace, Shown
 from ._curves import plot_curves
+from ._head import NoPlace
 from ._images import plot_matrix, plot_time_frequency, plot_time_lag
+from ._input import Shown
 from ._links import plot_circle
 from ._network import plot_network
 from ._topomap import plot_topomap
@@ -77,11 +78,8 @@ def add_to_report(
     if test and test.clusters is not None:
         report.add_html(_cluster_table(test.clusters), "Clusters", **place)
     about = {name: table.attrs[name] for name in _ABOUT if name in table.attrs}
-    report.add_html(
-        _listing({"method": table.kind.method, **table.parameters, **about}),
-        "Options",
-        **place,
-    )
+    options = {"method": table.kind.method, **table.parameters, **about}
+    report.add_html(_listing(options), "Options", **place)
 
 
 def _figures(
@@ -138,9 +136,8 @@ def _best(result: Shown, table: Table) -> tuple[tuple[int, int], dict[str, Any]]
     size = np.nan_to_num(size[rows], nan=-np.inf)
     row, *places = np.unravel_index(size.argmax(), size.shape)
     seed, target = table.pairs[:, rows[row]].tolist()
-    return (seed, target), {
-        k[:-1]: float(v[at]) for (k, v), at in zip(table.axes.items(), places)
-    }
+    point = {k[:-1]: float(v[at]) for (k, v), at in zip(table.axes.items(), places)}
+    return (seed, target), point
 
 
 def _null(test: SurrogateTest) -> dict[str, object]:

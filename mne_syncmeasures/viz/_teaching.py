@@ -9,7 +9,8 @@ from .. import _checks as checks
 from .._kernels.neighbors import embed
 from .._typing import Array, Data, Seed
 from ..stats.surrogates import make_surrogates
-from ._common import AXIS_LABELS, Panels, finish, panels, plot, text
+from ._figure import Panels, finish, panels, plot
+from ._text import AXIS_LABELS, text
 from ._traces import phase_difference, signals
 
 

@@ -15,27 +15,11 @@ from ..results.converting import as_evoked, match, node_values
 from ..results.reducing import mean
 from ..results.selecting import nearest
 from ..results.table import Table
-from ._common import (
-    INTRACRANIAL,
-    Colours,
-    Limits,
-    Mask,
-    NoPlace,
-    Panels,
-    Scale,
-    Shown,
-    chosen_nodes,
-    colours,
-    draw_head,
-    finish,
-    has_direction,
-    locate,
-    panels,
-    plot,
-    read,
-    refuse_twins,
-    wrapped,
-)
+from ._colours import Colours, Limits, Scale, colours
+from ._figure import Panels, finish, panels, plot
+from ._head import INTRACRANIAL, NoPlace, chosen_nodes, draw_head, locate, refuse_twins
+from ._input import Mask, Shown, read
+from ._text import has_direction, wrapped
 
 _PER_ROW = 6
 
@@ -85,9 +69,8 @@ def plot_topomap(
     figure : matplotlib.figure.Figure
         The figure.
     """
-    table, significant = read(
-        con.residuals if isinstance(con, SynchronizationCluster) else con, mask
-    )
+    shown = con.residuals if isinstance(con, SynchronizationCluster) else con
+    table, significant = read(shown, mask)
     table.require("plot_topomap", needs="" if times is None else "times", allows="times")
     centre = []
     if isinstance(con, SynchronizationCluster):
@@ -211,9 +194,8 @@ def _places(
     sensors = as_evoked(np.zeros(len(firsts)), firsts, None, info, "", 1).info
     if ch_type == "grad":
         # As gradiometers MNE would want them in pairs, and take their RMS.
-        sensors.set_channel_types(
-            dict.fromkeys(firsts, "mag"), on_unit_change="ignore", verbose="error"
-        )
+        as_mag = dict.fromkeys(firsts, "mag")
+        sensors.set_channel_types(as_mag, on_unit_change="ignore", verbose="error")
     # MNE cannot triangulate a few sensors that lie exactly on a circle.
     for place, channel in enumerate(sensors["chs"]):
         channel["loc"][:2] += 1e-6 * np.sin([place**2, place**3])
@@ -221,8 +203,5 @@ def _places(
     for place, group in enumerate(groups.values()):
         if len(names) in group:
             star = draw_head(sensors, Figure().add_subplot())[place]
-    return (
-        [[row for row in group if row < len(names)] for group in groups.values()],
-        sensors,
-        star,
-    )
+    places = [[row for row in group if row < len(names)] for group in groups.values()]
+    return places, sensors, star

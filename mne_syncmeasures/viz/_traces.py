@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _checks as checks
-from .._pipeline.jobs import Jobs
+from .._pipeline import Jobs, Plan, Run
 from .._pipeline.measure import analysis_of
-from .._pipeline.plan import Plan
-from .._pipeline.run import Run
 from .._pipeline.source import Source
 from .._typing import Array, Data
 from ..measures.correlation import cross_correlation
@@ -32,19 +30,14 @@ def _planned(
     measure: Callable[..., object], data: Data, pair: Pair, options: dict[str, object]
 ) -> tuple[Plan, Jobs, Traces]:
     """Return the plan, and traces of NaN for each epoch."""
-    checks.unused(
-        "in this figure", window=options.get("window"), taper=options.get("taper")
-    )
+    checks.unused("in this figure", **{k: options.get(k) for k in ("window", "taper")})
     analysis = analysis_of(measure, data, indices=(pair[:1], pair[1:]), **options)
     analysis.check_memory()
     plan, request = Plan(analysis, jobs := Jobs()), analysis.request
     times = request.source.time(np.arange(request.start, request.stop))
     names = [plan.pairs.channels.names[side[0]] for side in plan.pairs[:2]]
-    return (
-        plan,
-        jobs,
-        Traces(times, names, np.full((plan.samples.n_epochs, len(times)), np.nan)),
-    )
+    curves = np.full((plan.samples.n_epochs, len(times)), np.nan)
+    return plan, jobs, Traces(times, names, curves)
 
 
 def phase_difference(data: Data, pair: Pair, options: dict[str, object]) -> Traces:
@@ -54,10 +47,8 @@ def phase_difference(data: Data, pair: Pair, options: dict[str, object]) -> Trac
     for epoch, first, bands in plan.features(jobs):
         if len(bands.forms) > 1:
             raise ValueError("This figure shows one band or frequency. Pass only one.")
-        x, y = (
-            [1, 1j] @ f["unit"][side[0], 0]
-            for f, side in zip(bands.forms[0], plan.pairs[:2])
-        )
+        both = zip(bands.forms[0], plan.pairs[:2])
+        x, y = ([1, 1j] @ forms["unit"][side[0], 0] for forms, side in both)
         z, at = x * y.conj(), first - plan.request.start
         traces.curves[epoch, at : at + len(z)] = np.where(z == 0, np.nan, np.angle(z))
     return traces
@@ -77,9 +68,8 @@ def event_walk(
     trains: Trains
     for number, first, trains in plan.features(jobs):
         for own, train in zip(events, trains.times[places] if number == epoch else ()):
-            own.extend(
-                request.source.time(first - trains.cut.start + train[np.isfinite(train)])
-            )
+            samples = first - trains.cut.start + train[np.isfinite(train)]
+            own.extend(request.source.time(samples))
     # Given events stand in for the samples, so read those from the recording itself.
     samples = Source.load(request.source, plan.samples.channels)
     x = samples.read(epoch, request.start, request.stop)[places, 0]

@@ -1,0 +1,39 @@
+"""Labels, and what direction a measure may claim in them."""
+
+import textwrap
+
+from ..results.table import Table
+
+AXIS_LABELS = {"times": "Time (s)", "lags": "Lag (s)", "freqs": "Frequency (Hz)"}
+#: The directed measures whose asymmetry shows who drives. That of T, h² and the
+#: state-space measures also follows the signals' complexity and noise.
+_DRIVES = tuple("granger local_granger gc pdc gpdc dtf ddtf transfer delay".split())
+
+
+def text(label: object) -> str:
+    """Keep a dollar sign from starting a formula."""
+    return str(label).replace("$", r"\$")
+
+
+def wrapped(label: str) -> str:
+    """Break the label of an axis or a colour bar, so that it fits beside a panel."""
+    return text(textwrap.fill(label, 30))
+
+
+def has_direction(table: Table) -> bool:
+    """Tell whether a large value claims that the seed drives or leads."""
+    method, symmetry = str(table.kind.method), table.kind.symmetry
+    if symmetry == "antisymmetric" and "_asymmetry" not in method:
+        return not method.startswith("frequency_mismatch")
+    return symmetry != "symmetric" and (method.startswith(_DRIVES) or not table.parameters)
+
+
+def pair_label(table: Table, seed: int, target: int) -> str:
+    """Name a pair, with an arrow only if the measure can claim a direction."""
+    a, b = text(table.names[seed]), text(table.names[target])
+    if seed == target:
+        return a
+    if has_direction(table):
+        return f"{a} → {b}"
+    is_ordered = table.kind.symmetry != "symmetric" or "lags" in table.axes
+    return f"Seed {a}, target {b}" if is_ordered else f"{a} – {b}"
