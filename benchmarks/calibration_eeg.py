@@ -182,11 +182,24 @@ def unequal_groups(measure, rng):
     return [ms.group_permutation_test(a, b, n_permutations=99, rng=rng).significant().any()]
 
 
-def found_in_scalp_erp(rng):
-    epochs = ms.simulation.scalp_erp(n_epochs=30, coupling=0.5, rng=rng)
+def skewed_groups(n_other, tail, rng):
+    """Test 12 participants' PPC of 64 trials of noise, against so many others or 0."""
+
+    def ppc(n_trials):
+        options = dict(method="ppc", over="epochs", sfreq=1, tmin=10, tmax=19)
+        noise = rng.normal(size=(12, n_trials, 2, 30))
+        return [ms.phase_synchronization(x, **options) for x in noise]
+
+    sides = [ppc(64), ppc(n_other)] if n_other else [ppc(64)]
+    options = dict(n_permutations=99, correction="max", tail=tail, rng=rng)
+    return [ms.group_permutation_test(*sides, **options).significant().any()]
+
+
+def found_in_scalp_erp(coupling, rng):
+    epochs = ms.simulation.scalp_erp(n_epochs=30, coupling=coupling, rng=rng)
     options = dict(indices=("Pz", "Fz"), max_lag=0.1, n_surrogates=99, rng=rng)
     test = partial(ms.surrogate_test, ms.ensemble_synchronization, epochs, **options)
-    return [test(correction=name).significant().any() for name in ("cluster", "max")]
+    return verdicts(test, False)[:2]
 
 
 def tables():
@@ -223,7 +236,15 @@ def tables():
     )
     rows = [(name, [partial(unequal_groups, m)], []) for name, m in unequal.items()]
     yield "groups of 15 against 60 trials", ["cluster"], rows
-    yield "power in scalp_erp", ["cluster", "max"], [("T", [], [found_in_scalp_erp])]
+    skewed = {
+        "PPC, 16 against 64 trials": partial(skewed_groups, 16, "two-sided"),
+        "PPC, 64 against 64 trials": partial(skewed_groups, 64, "two-sided"),
+        "PPC against 0": partial(skewed_groups, 0, "two-sided"),
+        "PPC against 0, upper tail": partial(skewed_groups, 0, "upper"),
+    }
+    yield "skewed groups", ["max"], [(name, [run], []) for name, run in skewed.items()]
+    rows = [("T", [partial(found_in_scalp_erp, 0)], [partial(found_in_scalp_erp, 0.5)])]
+    yield "scalp_erp", ["cluster", "max", "power of clusters", "power of max"], rows
 
 
 def _rates(run, seeds):
@@ -250,7 +271,7 @@ if __name__ == "__main__":
                 cells = []
                 for number, run in enumerate(nulls + effects):
                     is_null = number < len(nulls)
-                    n = n_runs if is_null else n_runs // 4
+                    n = n_runs if is_null or title == "scalp_erp" else n_runs // 4
                     seeds = [[*f"{title}{name}".encode(), number, i] for i in range(n)]
                     parts = parallel(delayed(_rates)(run, seeds[i::8]) for i in range(8))
                     for rate in np.mean(sum(parts, []), 0):

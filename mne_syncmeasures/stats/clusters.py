@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .. import _checks as checks
 from .._typing import Array
+from ..results.table import Table
 from .corrections import Correction
 from .family import Family
 
@@ -19,6 +20,10 @@ _EXTENTS = {
     "lags": ("lag_min", "lag_max"),
     "freqs": ("fmin", "fmax"),
 }
+#: Steps (lag, time) across a corner, in a map of any two of the lag, the seed's time and
+#: the target's. Along the axes alone, the target's time could change while the seed's
+#: stays but not the reverse, so clusters would depend on which channel is the seed.
+_CORNERS = [(1, 1), (-1, 1), (-2, 1), (-1, 2)]
 
 
 def node_adjacency(adjacency: Adjacency, names: list[str]) -> Array | None:
@@ -40,6 +45,17 @@ def node_adjacency(adjacency: Adjacency, names: list[str]) -> Array | None:
     return (dense | dense.T)[np.ix_(order, order)]
 
 
+def _steps(table: Table) -> list[Array]:
+    """Return the ways from a cell to its neighbours in the same pair, one of each two."""
+    axes = table.axes
+    steps = list(np.eye(len(axes), dtype=int)[int("epochs" in axes) :])
+    if list(axes) == ["lags", "times"] and table.kind.symmetry == "directed":
+        spacing = np.r_[np.diff(axes["lags"]), np.diff(axes["times"])]
+        if np.allclose(spacing, spacing[:1]):
+            steps += map(np.array, _CORNERS)
+    return steps
+
+
 class Clusters(Correction):
     """Compares each cluster's sum with the largest of each surrogate.
 
@@ -53,6 +69,7 @@ class Clusters(Correction):
         self.shape = (len(family.rows), *table.values.shape[1:])
         self.pairs = table.pairs[:, family.rows]
         self.sums: list[float] = []
+        self.steps = _steps(table)
         adjacent = node_adjacency(adjacency, table.names)
         self.links: list[tuple[bool, sparse.csr_array]] = []
         if adjacent is not None or not table.axes.keys() - {"epochs"}:
@@ -73,13 +90,15 @@ class Clusters(Correction):
     def _neighbours(self, cells: Array, signs: Array) -> tuple[Array, Array]:
         """Return the couples of cells that are joined."""
         family, size = self.family, int(np.prod(self.shape[1:]))
-        firsts, seconds, stride = [], [], size
-        for name, length in zip(family.table.axes, self.shape[1:]):
-            stride //= length
-            if name != "epochs":
-                inner = cells[cells // stride % length < length - 1]
-                firsts.append(inner[signs[inner] == signs[inner + stride]])
-                seconds.append(firsts[-1] + stride)
+        firsts, seconds = [], []
+        at = np.column_stack(np.unravel_index(cells, self.shape))[:, 1:]
+        lengths = np.array(self.shape[1:], int)
+        for step in self.steps:
+            moved = at + step
+            inner = cells[((moved >= 0) & (moved < lengths)).all(axis=1)]
+            stride = step @ (size // np.cumprod(lengths))
+            firsts.append(inner[signs[inner] == signs[inner + stride]])
+            seconds.append(firsts[-1] + stride)
         for reverse, links in self.links:
             places = np.arange(size).reshape(1, *self.shape[1:])
             if reverse and family.lag_axis is not None:

@@ -17,13 +17,16 @@ from mne_syncmeasures.stats.clusters import Clusters
 from mne_syncmeasures.stats.family import Family
 
 
-def flood_fill(z, adjacent, threshold, mirror):
+def flood_fill(z, adjacent, threshold, mirror, corners):
     """Return the sums of z, (seeds, targets, ...), where ``mirror`` gives a cell's twin."""
 
     def neighbours(cell):
         a, b, *rest = cell
         for axis, step in itertools.product(range(len(rest)), (-1, 1)):
             yield a, b, *rest[:axis], rest[axis] + step, *rest[axis + 1 :]
+        for lag, time in itertools.product(range(-2, 3), repeat=2) if corners else ():
+            if sorted(map(abs, (lag, time, lag + time)))[1] <= 1:
+                yield a, b, rest[0] + lag, rest[1] + time
         yield from ((c, b, *rest) for c in np.flatnonzero(adjacent[a]))
         yield from ((a, c, *rest) for c in np.flatnonzero(adjacent[b]))
 
@@ -75,13 +78,28 @@ def test_the_sums_equal_a_flood_fill(symmetry, axes, joins_pairs, seed):
     flat = family.flat(table.values)
     clusters = Clusters(family, 1.2, adjacent if joins_pairs else None)
     found = clusters.conclude(0 * flat, flat, abs(flat))["clusters"]
-    assert_same(abs(found["sum"]), flood_fill(z, adjacent, 1.2, mirror))
+    corners = list(axes) == ["lags", "times"] and symmetry == "directed"
+    assert_same(abs(found["sum"]), flood_fill(z, adjacent, 1.2, mirror, corners))
+
+
+def test_clusters_over_time_and_lag_are_the_same_whichever_channel_is_the_seed():
+    epochs = as_mne(red_noise(30, 2, 80))
+    cons = [
+        [
+            ms.cross_correlation(part, over="epochs", max_lag=0.08, indices=pair)
+            for part in (epochs[i::6] for i in range(6))
+        ]
+        for pair in (("A", "B"), ("B", "A"))
+    ]
+    a, b = (ms.group_permutation_test(each, threshold=1.5).clusters for each in cons)
+    assert len(a) > 10
+    assert_same(a[["p", "sum", "n_cells"]], b[["p", "sum", "n_cells"]])
 
 
 @pytest.mark.parametrize("tail", ["upper", "lower", "two-sided"])
 def test_p_values_equal_the_definition(tail):
     x = red_noise(7, 1, 4, 30) + 0.8 * np.sign(np.arange(30) - 20)
-    axes = dict(lags=np.arange(4.0), times=np.arange(30.0), names="ab", indices=([0], [1]))
+    axes = dict(lags=np.arange(4), times=5 * np.arange(30), names="ab", indices=([0], [1]))
     test = ms.group_permutation_test(
         [ms.TimeLagConnectivity(v, **axes) for v in x], tail=tail
     )
@@ -106,7 +124,7 @@ def test_p_values_equal_the_definition(tail):
     assert (best.p, best.n_cells, best.pairs) == (expected.min(), len(inside), [("a", "b")])
     assert_same(
         [[best.lag_min, best.tmin], [best.lag_max, best.tmax]],
-        [inside.min(0), inside.max(0)],
+        [inside.min(0), inside.max(0)] * np.array([1, 5]),
     )
     assert_same(best["sum"], z[0][*inside.T].sum())
 
