@@ -4,6 +4,7 @@ The recording is that of `datasets.visual_erp`, cut as in MNE's tutorials, with 
 baseline. Pass the number of runs, and parts of names to run only those rows.
 """
 
+import importlib
 import sys
 import warnings
 from functools import cache, partial
@@ -252,7 +253,7 @@ def _rates(run, seeds):
         return [run(np.random.default_rng(seed)) for seed in seeds]
 
 
-if __name__ == "__main__":
+def main():
     n_runs = int(sys.argv[1]) if sys.argv[1:] else 400
     low, high = np.array(stats.binom.interval(0.99, n_runs, 0.05)) / n_runs
     print(
@@ -285,3 +286,8 @@ if __name__ == "__main__":
                             + " (!)" * int(is_null and (is_low or rate > high))
                         )
                 row(name, *cells)
+
+
+if __name__ == "__main__":
+    # Worker processes find the cached functions only under the module's own name.
+    importlib.import_module("calibration_eeg").main()

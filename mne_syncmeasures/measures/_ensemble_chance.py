@@ -24,7 +24,7 @@ from ._ensemble_search import Block, Ensemble, couples_of, slots_of
 
 MAX_HISTOGRAM_BYTES = 2**28
 #: Target times in one matrix product.
-_TILE = 32
+_TILE = 16
 
 
 class _Classes(NamedTuple):
@@ -75,42 +75,50 @@ def _n_large(classes: list[_Classes], n: int, max_lag: int) -> int:
     return int(np.sum(cheaper & room)) if counting.table_fits(n) else 0
 
 
-def _histogram(index: Array, classes: _Classes, n_epochs: int, n: int) -> Array:
-    """Count the neighbours as (classes, tiles, time in the tile, diagonal)."""
-    slots = slots_of(classes.couples, n_epochs)
+def _histograms(
+    block: Block, places: Array, classes: _Classes, n_epochs: int, n: int
+) -> Array:
+    """Count the neighbours as (classes, tiles, targets, time in the tile, diagonal)."""
+    slots, n_tiles = slots_of(classes.couples, n_epochs), -(-n // _TILE)
     sides = [slots] if classes.within else [slots[0::2].copy(), slots[1::2].copy()]
-    found = np.zeros((len(sides), -(-n // _TILE) * _TILE, n), np.int32)
-    for side, out in zip(sides, found):
-        kernels.tally(index, side, np.arange(n), out)
-    tiles = np.zeros((len(sides), -(-n // _TILE), _TILE, n + _TILE - 1), classes.dtype)
-    for t in range(_TILE):
-        tiles[:, :, t, _TILE - 1 - t :][..., :n] = found[:, t::_TILE]
+    shape = len(sides), n_tiles, len(places), _TILE
+    tiles = np.zeros((*shape, n + _TILE - 1), classes.dtype)
+    # Each later time of a tile has its neighbours one diagonal earlier.
+    *outer, time, item = tiles.strides
+    skewed = as_strided(tiles[..., -n:], (*shape, n), (*outer, time - item, item))
+    for side, target in np.ndindex(len(sides), len(places)):
+        found = np.zeros((n_tiles * _TILE, n), np.int32)
+        kernels.tally(block.neighbors[places[target]], sides[side], np.arange(n), found)
+        skewed[side, :, target] = found.reshape(n_tiles, _TILE, n)
     return tiles
 
 
 def _weigh(histograms: list[Array], max_lag: int, recorded: Array, inside: Array) -> Array:
-    """Return the recorded counts and those of all meetings, as two subsets."""
-    n, (n_sides, n_tiles, _, depth) = inside.shape[2], histograms[0].shape
+    """Return the recorded counts and those of all meetings, as two subsets.
+
+    Each of the histograms has some of the rows' targets.
+    """
+    n, (n_sides, n_tiles, *_, depth) = inside.shape[2], histograms[0].shape
     if n_sides == 1:
         inside = inside.sum(0, keepdims=True)
-    before, after = max_lag + _TILE - 1, n_tiles * _TILE - n + max_lag + _TILE
-    padding = (0, 0), (max_lag, after), (before, after)
-    padded = np.pad(inside.astype(histograms[0].dtype), padding)
+    before, n_lags = max_lag + _TILE - 1, 2 * max_lag + 1
+    size = (n_tiles + 1) * _TILE + 2 * max_lag
+    padded = np.zeros((n_sides, size, size + _TILE), histograms[0].dtype)
+    padded[:, max_lag : max_lag + n, before : before + n] = inside
     side, row, item = padded.strides
     # For each tile of target times: the seed times that its lags reach, by diagonal.
     shape = n_sides, n_tiles, _TILE + 2 * max_lag, depth
-    tables = as_strided(padded, shape, (side, _TILE * row, row + item, item))
-    tables = np.ascontiguousarray(tables.swapaxes(2, 3))
-    counts = np.empty((len(recorded), 2, n_tiles * _TILE, 2 * max_lag + 1), tables.dtype)
-    products = np.empty((n_sides, n_tiles, _TILE, _TILE + 2 * max_lag), tables.dtype)
-    side, tile, time, counter = products.strides
-    shape = n_sides, n_tiles, _TILE, 2 * max_lag + 1
-    bands = as_strided(products, shape, (side, tile, time + counter, counter))
-    for histogram, out in zip(histograms, counts[:, 1]):
-        np.matmul(histogram, tables, out=products)
-        out.reshape(shape[1:])[:] = reduce(np.add, bands)
-    counts[:, 0, :n] = recorded
-    return counts[:, :, :n]
+    tables = as_strided(padded, shape, (side, _TILE * row, row + item, item)).mT
+    counts = np.empty((len(recorded), 2, n_tiles, _TILE, n_lags), padded.dtype)
+    ends = np.cumsum([each.shape[2] for each in histograms])
+    for each, out in zip(histograms, np.split(counts[:, 1], ends)):
+        products = each.reshape(n_sides, n_tiles, -1, depth) @ tables
+        side, tile, time, counter = products.strides
+        strides = side, _TILE * time, tile, time + counter, counter
+        out[:] = reduce(np.add, as_strided(products, (n_sides, *out.shape), strides))
+    counts = counts.reshape(len(recorded), 2, -1, n_lags)[:, :, :n]
+    counts[:, 0] = recorded
+    return counts
 
 
 class _Ring(NamedTuple):
@@ -143,15 +151,19 @@ def _parts(
     x: Ensemble,
     seed: Array,
     targets: Array,
-    large: list[tuple[_Ring, dict[int, Array]]],
+    large: list[tuple[_Ring, Array]],
+    runs: list[slice],
     small: list[_Ring],
 ) -> Iterator[_Part]:
-    """Yield the batches that add up to one seed's counts with some targets."""
+    """Yield the batches that add up to one seed's counts with some targets.
+
+    ``runs`` finds those targets in the histograms.
+    """
     (n_epochs, n), max_lag = x.radii.shape[1:], x.search.max_lag
     common = seed, x.signals, x.radii[:, None], np.ones((1, n_epochs), bool)
     for ring, histograms in large:
         move = partial(ring.move, np.zeros(1, int))
-        weigh = partial(_weigh, [histograms[target] for target in targets], max_lag)
+        weigh = partial(_weigh, [histograms[:, :, run] for run in runs], max_lag)
         batch = Batch(*common, ring.couples, targets, np.zeros_like(targets), move, weigh)
         yield _Part(batch, ring.size, True)
     most = max(1, counting.most_rows(x.search, n) // len(targets))
@@ -182,23 +194,26 @@ def counts(
     for number, some in enumerate(np.array_split(wanted, n_passes), 1):
         label = block.label + (f", part {number}/{n_passes}" if n_passes > 1 else "")
         histograms = [
-            (
-                _ring([each], n_epochs),
-                {c: _histogram(block.neighbors[c], each, n_epochs, n) for c in some},
-            )
-            for each in large
+            (_ring([c], n_epochs), _histograms(block, some, c, n_epochs, n)) for c in large
         ]
         rows = np.flatnonzero(np.isin(targets, block.channels[some]))
-        work = [
-            (mine, list(_parts(x, seed, places[mine], histograms, rings)))
-            for seed, mine in counting.by_seed(seeds, rows, counting.most_rows(x.search, n))
-        ]
+        work = []
+        for seed, mine in counting.by_seed(seeds, rows, counting.most_rows(x.search, n)):
+            runs = _runs(np.searchsorted(some, places[mine]))
+            parts = list(_parts(x, seed, places[mine], histograms, runs, rings))
+            work.append((mine, parts))
         batches = [part.batch for _, parts in work for part in parts]
         results = counting.count(batches, block._replace(label=label), x.search, jobs)
         for mine, parts in work:
             yield mine, *_added(parts, results, len(mine))
         next(results, None)
         del histograms, work, batches, parts
+
+
+def _runs(places: Array) -> list[slice]:
+    """Return slices that select these places, in their order."""
+    parts = np.split(places, np.flatnonzero(np.diff(places) != 1) + 1)
+    return [slice(part[0], part[-1] + 1) for part in parts]
 
 
 def _added(
