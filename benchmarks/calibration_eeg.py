@@ -169,18 +169,19 @@ def groups(name, paired, power, rng):
     return verdicts(test, power)
 
 
-def unequal_groups(measure, rng):
-    def result(n_trials):
-        x = channels(rng, False)[
-            :, triggers(rng, 75)[:, None] + np.arange(0, LENGTH, DECIM)
-        ]
-        return [
-            measure(part, sfreq=64)
-            for part in np.split(rng.permutation(x.swapaxes(0, 1)), [n_trials])
-        ]
+def unequal_groups(measure, by_tests, rng):
+    def participant():
+        x = channels(rng, False)
+        x = x[:, triggers(rng, 75)[:, None] + np.arange(0, LENGTH, DECIM)]
+        x, parts = rng.permutation(x.swapaxes(0, 1)), [slice(15), slice(15, None)]
+        if by_tests:
+            options = dict(n_permutations=19, correction=None, sfreq=64, rng=rng)
+            return [ms.condition_test(measure, x, parts, **options)]
+        return [measure(x[part], sfreq=64) for part in parts]
 
-    a, b = zip(*(result(15) for _ in range(10)))
-    return [ms.group_permutation_test(a, b, n_permutations=99, rng=rng).significant().any()]
+    sides = zip(*(participant() for _ in range(10)))
+    test = ms.group_permutation_test(*sides, n_permutations=99, rng=rng)
+    return [test.significant().any()]
 
 
 def skewed_groups(n_other, tail, rng):
@@ -235,7 +236,8 @@ def tables():
     unequal["PLV over epochs, wrongly used"] = partial(
         unequal["PPC over epochs"], method="plv"
     )
-    rows = [(name, [partial(unequal_groups, m)], []) for name, m in unequal.items()]
+    rows = [(name, [partial(unequal_groups, m, False)], []) for name, m in unequal.items()]
+    rows += [("T, by condition tests", [partial(unequal_groups, unequal["T"], True)], [])]
     yield "groups of 15 against 60 trials", ["cluster"], rows
     skewed = {
         "PPC, 16 against 64 trials": partial(skewed_groups, 16, "two-sided"),

@@ -97,4 +97,6 @@ print(ms.to_data_frame(ms.average_over(grand, tmin=0.2, tmax=0.5)).head(5))
 # A cluster's p-value says that the conditions differ somewhere. Its edges are not tested.
 #
 # Many measures rise with fewer trials, and a group test then finds the rare condition
-# "stronger" (:doc:`09_cueing_study`). Check also whether the power differs.
+# "stronger" (:doc:`09_cueing_study`). T falls a little instead. Had the rare condition come
+# out lower here, the test would have warned, and asked for each participant's
+# ``condition_test`` in place of the two results. Check also whether the power differs.

@@ -22,6 +22,12 @@ RISING = {
 DEBIASED = ("ppc", "wpli2_debiased")
 _UNEQUAL = 1.2
 _EQUALIZE = "the counts (see Epochs.equalize_event_counts)."
+_SKEWED = (
+    "these effects are skewed, so that chance alone gives such a result in up to a "
+    "quarter of all studies."
+)
+_SMALLER_T = "T is a few percent lower with fewer trials, and a group test finds that."
+_BY_TESTS = "Pass each participant's condition_test, which knows that bias, or equalize"
 
 
 def trials(table: Table) -> float | None:
@@ -85,26 +91,27 @@ def warn_of_counts(table: Table, n_a: float | None, n_b: float | None) -> None:
         )
 
 
-def short_tail(a: Sequence[Table], b: Sequence[Table]) -> tuple[int, str]:
-    """Return the sign on which skew fakes group effects, or 0, and the way out.
+def doubtful_side(a: Sequence[Table], b: Sequence[Table]) -> tuple[int, str]:
+    """Return the sign on which chance gives too many group effects, or 0, and why.
 
     Most draws of a skewed value lie on the side of its short tail, although its mean is 0.
-    Changing signs takes that for an effect.
+    Changing signs takes that for an effect. And T's radii hold an SD, which few trials
+    underestimate.
     """
-    kind, options = a[0].kind, a[0].parameters
+    kind, options, attrs = a[0].kind, a[0].parameters, a[0].attrs
     is_debiased = kind.method in DEBIASED and options.get("over", "epochs") == "epochs"
-    if not b and "n_epochs_compared" not in a[0].attrs:
-        is_skewed = is_debiased and kind.scale == "unsigned"
-        is_skewed |= bool(a[0].attrs.get("skewed"))
-        return -is_skewed, "Pass tail='upper'."
+    if not b and "n_epochs_compared" not in attrs:
+        is_skewed = (is_debiased and kind.scale == "unsigned") or attrs.get("skewed")
+        return -bool(is_skewed), f"{_SKEWED} Pass tail='upper'."
     if b:
         counts = [[trials(table) for table in side] for side in (a, b)]
     else:
-        counts = np.transpose(
-            [t.attrs.get("n_epochs_compared", [0, 0]) for t in a]
-        ).tolist()
+        each = [table.attrs.get("n_epochs_compared", [0, 0]) for table in a]
+        counts = np.transpose(each).tolist()
     n_a, n_b = map(typical, counts)
-    if not (is_debiased and n_a and n_b and _differ(n_a, n_b)):
+    is_t = "n_std" in options and not attrs.get("less_null")
+    if not ((is_debiased or is_t) and n_a and n_b and _differ(n_a, n_b)):
         return 0, ""
-    way = f"The cause is that {n_a:.0f} trials are compared with {n_b:.0f}. Equalize "
-    return (1 if n_a > n_b else -1), way + _EQUALIZE
+    why, way = (_SMALLER_T, _BY_TESTS) if is_t else (_SKEWED, "Equalize")
+    cause = f"The cause is that {n_a:.0f} trials are compared with {n_b:.0f}."
+    return 1 if n_a > n_b else -1, f"{why} {cause} {way} {_EQUALIZE}"

@@ -12,7 +12,7 @@ from .._pipeline import Jobs
 from .._pipeline.estimator import Values
 from .._pipeline.measure import public
 from .._typing import Array, Container, Seed, Verbose
-from ..results.amounts import DEBIASED, RISING, short_tail, warn_of_amounts
+from ..results.amounts import DEBIASED, RISING, doubtful_side, warn_of_amounts
 from ..results.combining import difference_kind
 from ..results.matching import aligned, n_recordings, unpack_all
 from ..results.table import Kind, Table, unpack
@@ -75,10 +75,11 @@ def group_permutation_test(
     or spans that differ by a fifth or more.
 
     **Limitations.** Skewed effects are too often significant on the side of their short
-    tail: PPC against 0 or between unequal trial counts, and a value minus its null. There
-    is a warning if that side has a significant value. With n paired participants no
-    two-sided p-value is below :math:`2^{1 - n}`. Independent groups of unequal size also
-    differ for this test if only their spread does.
+    tail: PPC against 0 or between unequal trial counts, and a value minus its null. T is
+    a few percent lower with fewer trials, unless you pass each participant's
+    :func:`condition_test`. There is a warning if such a side has a significant value.
+    With n paired participants no two-sided p-value is below :math:`2^{1 - n}`. Independent
+    groups of unequal size also differ for this test if only their spread does.
 
     Examples
     --------
@@ -126,18 +127,15 @@ def group_permutation_test(
 
     cohort = _Cohort(np.nan_to_num(stack), ~np.isnan(stack))
     test = run_test(cohort, [kind], label, Statistic(), scheme, rule, jobs)[0]
-    _check_skew(test, *short_tail(first, second))
+    _check_side(test, *doubtful_side(first, second))
     return test
 
 
-def _check_skew(test: SurrogateTest, sign: int, way_out: str) -> None:
+def _check_side(test: SurrogateTest, sign: int, why: str) -> None:
     doubtful = sign * test.observed.get_data() > 0
     if (test.p_values.get_data()[doubtful] <= 0.05).any():
-        checks.warn(
-            f"Do not trust the significant values {'above' if sign > 0 else 'below'} 0: "
-            "these effects are skewed, so that chance alone gives such a result in up to "
-            f"a quarter of all studies. {way_out}"
-        )
+        side = "above" if sign > 0 else "below"
+        checks.warn(f"Do not trust the significant values {side} 0: {why}")
 
 
 def _tables(results: Sequence[Container | SurrogateTest], name: str) -> dict[str, Table]:
@@ -147,8 +145,8 @@ def _tables(results: Sequence[Container | SurrogateTest], name: str) -> dict[str
         table = unpack(result.observed)
         kind = replace(table.kind, label=f"{table.kind.label} minus null", scale="signed")
         values = table.values - unpack(result.null_mean).values
-        skewed = {"skewed": 1} if table.kind.scale == "unsigned" else {}
-        return replace(table, values=values, kind=kind, attrs=table.attrs | skewed).pack()
+        about = {"less_null": 1, "skewed": int(table.kind.scale == "unsigned")}
+        return replace(table, values=values, kind=kind, attrs=table.attrs | about).pack()
 
     is_list = isinstance(results, Sequence)
     return unpack_all([effect(result) for result in results] if is_list else [], name, 2)

@@ -285,3 +285,28 @@ def test_a_plv_of_mne_connectivity_is_not_tested_against_zero():
     cons = [Connectivity(v, 2, names=["A", "B"], method="plv") for v in values]
     with pytest.raises(ValueError, match="above 0 without any coupling"):
         ms.group_permutation_test(cons)
+
+
+def test_t_warns_where_fewer_trials_could_explain_a_lower_value():
+    T, options = ms.ensemble_synchronization, dict(dim=3, sfreq=SFREQ)
+    trials = [noise(32, 2, 30, seed=seed) for seed in range(7)]
+    for x in trials:
+        x[:24, 1] = x[:24, 0]
+    coupled, few, rest = slice(24), slice(8), slice(24, None)
+
+    def results(part):
+        return [T(x[part], **options) for x in trials]
+
+    with pytest.warns(RuntimeWarning, match="below 0: T is.*8 trials.*24.*condition_test"):
+        ms.group_permutation_test(results(rest), results(coupled))
+    # Neither equal counts, nor a higher value of the fewer, nor a known bias warns.
+    tests = [
+        ms.condition_test(T, x, (rest, coupled), n_permutations=9, rng=0, **options)
+        for x in trials
+    ]
+    for sides in (
+        (results(rest), results(few)),
+        (results(slice(4)), results(slice(20, None))),
+        (tests,),
+    ):
+        assert ms.group_permutation_test(*sides).significant().any()
