@@ -64,9 +64,9 @@ def rank_terms(
     x, mask = np.pad(x, (0, LANES), constant_values=FAR), index_mask(n)
     keys = aligned((_ROWS, n // LANES * LANES + LANES), np.float64)
     terms = np.full((len(neighbors), len(lags), rows.stop - rows.start), np.nan)
-    buckets = np.empty(keys.shape[1], np.uint32)
+    buckets, places = np.empty((2, keys.shape[1]), np.uint32)
     ends = np.empty(min(n // 2 + 3, _MOST), np.uint32)
-    arrays = keys, buckets, ends, np.full(n + LANES, np.inf), terms
+    arrays = keys, buckets, places, ends, np.full(n + LANES, np.inf), terms
     _terms(x, neighbors, first, rows.start, dim, delay, theiler, mask, lags, *arrays)
     return terms
 
@@ -84,6 +84,7 @@ def _terms(
     lags: Array,
     keys: Array,
     buckets: Array,
+    places: Array,
     ends: Array,
     ladder: Array,
     terms: Array,
@@ -97,7 +98,7 @@ def _terms(
         for j in range(before, after):
             mine[j] = np.inf
         _choose_buckets(mine, n, before, after, len(ends) - 1, buckets)
-        _fill_buckets(mine, buckets[:n], ends, ladder)
+        _fill_buckets(mine, buckets[:n], places, ends, ladder)
         chance = (n - (after - before) + 1) / 2
         for target in range(len(neighbors)):
             for place in range(len(lags)):
@@ -183,7 +184,9 @@ def _choose_buckets(
 
 
 @part
-def _fill_buckets(keys: Array, buckets: Array, ends: Array, ladder: Array) -> None:
+def _fill_buckets(
+    keys: Array, buckets: Array, places: Array, ends: Array, ladder: Array
+) -> None:
     """Write the keys into ``ladder``, bucket by bucket, and where each bucket ends."""
     for bucket in range(len(ends)):
         ends[bucket] = 0
@@ -195,4 +198,7 @@ def _fill_buckets(keys: Array, buckets: Array, ends: Array, ladder: Array) -> No
     for j in range(len(buckets)):
         own = buckets[j]
         at = ends[own]
-        ladder[at], ends[own] = keys[j], at + 1
+        places[j], ends[own] = at, at + 1
+    # In the loop above, each load could wait for the address of this store.
+    for j in range(len(buckets)):
+        ladder[places[j]] = keys[j]
