@@ -52,5 +52,23 @@ def seizure(data_dir):
 
 
 @pytest.fixture
+def client():
+    """A client of a local Dask cluster with two workers."""
+    distributed = pytest.importorskip("distributed")
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            # None means port 8787, which another cluster may hold.
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs=dict(dashboard=False),
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.fixture
 def rng():
     return np.random.default_rng(0)

@@ -218,15 +218,9 @@ def test_every_path_and_any_workers_give_the_same(path, shares_memory, n_times):
         assert_same(a, c, 1e-14)
 
 
-def test_a_dask_cluster_gives_the_same():
-    distributed = pytest.importorskip("distributed")
+def test_a_dask_cluster_gives_the_same(client):
     x, search = red_noise(3, 10, 40), Search(4, 1, 6, 1.0)
-    options = dict(threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
-    with (
-        distributed.LocalCluster(n_workers=2, **options) as cluster,
-        distributed.Client(cluster),
-        joblib.parallel_config(backend="dask"),
-    ):
+    with joblib.parallel_config(backend="dask"):
         for path in ("directly", "by products"):
             with taking(path):
                 local, jobs = everything(x, search, Jobs()), Jobs.start(None)

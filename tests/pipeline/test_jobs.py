@@ -90,19 +90,6 @@ ms.{measure}(x, dim=5, sfreq=1, n_jobs={n_jobs})
             process.kill()
 
 
-@pytest.fixture
-def client():
-    distributed = pytest.importorskip("distributed")
-    options = dict(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    )
-    with (
-        distributed.LocalCluster(**options) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        yield client
-
-
 def test_a_dask_cluster_gives_identical_results_even_if_a_worker_dies(client, monkeypatch):
     def compute():
         results = [case(driven(n, 3, 120), sfreq=SFREQ) for case in CASES for n in (3, 8)]
